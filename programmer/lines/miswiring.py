@@ -112,11 +112,24 @@ def _pins(pins: Iterable[Pin]) -> str:
 def _spoilt_by_registers(socket: Socket, felt: Mapping[Pin, Net], shorts: list[Net]) -> list[Pin]:
     """A short on a register's input shows on its output too, though that wire may be right."""
     troubled = frozenset().union(*shorts, *(net for net in felt.values() if len(net) > 1))
-    troubled |= {pin.signal for pin, net in felt.items() if pin.signal and net == {VCC}}
+    troubled |= set(_lost_to_the_supply(felt))
     doubted = {line for signal in troubled for line in socket.loaded_from(signal)}
     return [
         pin for pin, net in felt.items() if net != {pin.signal} and doubted & {pin.signal, *net}
     ]
+
+
+def _lost_to_the_supply(felt: Mapping[Pin, Net]) -> Iterator[str]:
+    """For each pin that feels like VCC, the signal that may be shorted to it.
+
+    That is the pin's own, unless it has turned up at another pin: then that pin's, and so on.
+    """
+    for pin in (pin for pin, net in felt.items() if net == {VCC}):
+        holders = {signal: other for other, net in felt.items() for signal in net - RAILS}
+        signal = str(pin.signal)
+        while signal in holders:
+            signal = str(holders.pop(signal).signal)
+        yield signal
 
 
 def _short(socket: Socket, net: Net, carried: Mapping[Pin, Net]) -> Mistake:

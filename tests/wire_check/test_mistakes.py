@@ -86,6 +86,12 @@ def test_several_mistakes_on_the_simulator(board):
         expect(simulated, board, **several(board, seed))
 
 
+def test_a_registers_input_that_is_only_crossed_with_vcc_leaves_no_doubt_about_its_output():
+    """On the pico, A17 is loaded from A5."""
+    expect(simulated, "pico", [("A5", "VCC"), ("A17", "A3")])
+    expect(simulated, "pico", [("A5", "A1", "VCC"), ("A17", "A3"), ("A13", "DQ0")])
+
+
 @pytest.mark.emulated
 @pytest.mark.parametrize("board", BOARDS)
 def test_several_mistakes_on_the_firmware(board):
