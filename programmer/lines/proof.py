@@ -119,9 +119,7 @@ class Proof:
             if not path or path[-1][0] != anchor:
                 path.append((anchor, None))
             path += [(anchor ^ bit, fault), (anchor, fault)]
-        looks = [Read(self.memory.layout.at(address)) for address, _ in path]
-        values = self.memory.bus.run([s for look in looks for s in (look, _SETTLE, look)])
-        values = [value & self.memory.layout.ones for value in values]
+        values = self._at_once_and_settled(address for address, _ in path)
         slow = [
             crossed
             for n, (_, crossed) in enumerate(path)
@@ -131,28 +129,30 @@ class Proof:
             raise self._slow(slow[0])
         for n, (address, _) in enumerate(path):
             if not values[2 * n] == values[2 * n + 1] == words[address]:
-                if late := self._find_slow([*dict(path)]):
-                    raise self._slow(late)
+                self.rule_out_slow([*dict(path)])  # it may have spoilt the words that led here
                 raise WiringError(
                     f"Reads of {address:#x} differ from one to the next. Clean and reseat the "
                     "chip, check its supply, and try --settle 10.",
                     address=address,
                 )
 
-    def _find_slow(self, places: list[int]) -> Fault | None:
-        """The line behind unsteady reads, if any. It may have spoilt the words that led to it."""
+    def _at_once_and_settled(self, addresses: Iterable[int]) -> list[int]:
+        """Two words for each address: as it first reads, and once the lines have had time."""
         layout = self.memory.layout
+        looks = [Read(layout.at(address)) for address in addresses]
+        values = self.memory.bus.run([step for look in looks for step in (look, _SETTLE, look)])
+        return [value & layout.ones for value in values]
+
+    def rule_out_slow(self, places: Sequence[int]) -> None:
+        """Raise if a line lags at these places. It would seem dead, and misreport their words."""
         for fault in possible_faults(self.size, self.memory.word, -1):
             pairs = [(at, alias) for at in places[:8] for alias in self.aliases(at, [fault])]
-            looks = [Read(layout.at(at)) for pair in pairs for at in (*pair, *pair[::-1])]
-            values = self.memory.bus.run([s for look in looks for s in (look, _SETTLE, look)])
-            words = [value & layout.ones for value in values]
+            words = self._at_once_and_settled(at for pair in pairs for at in (*pair, *pair[::-1]))
             lags = sum(
                 words[n + 1] == words[n + 2] != words[n + 3] for n in range(0, len(words), 4)
             )
             if lags > 1:  # one could be a bad read
-                return fault
-        return None
+                raise self._slow(fault)
 
     def _slow(self, fault: Fault) -> WiringError:
         (signal,) = fault.signals(self.memory.word)
@@ -168,15 +168,8 @@ class Proof:
         anchors = [at for at, word in self.seen.items() if word != ones]
         anchors[:0] = [] if address is None else [address]
         places = [at for a in anchors[:8] for at in (a, *self.aliases(a, [fault]))]
-        looks = [Read(self.memory.layout.at(at)) for at in places]
-        values = self.memory.bus.run([step for look in looks for step in (look, _SETTLE, look)])
-        settled = {at: value & ones for at, value in zip(places, values[1::2], strict=True)}
+        settled = dict(zip(places, self._at_once_and_settled(places)[1::2], strict=True))
         return fault.is_refuted(settled, anchors[:8])
-
-    def rule_out_slow(self, address: int) -> None:
-        """Before a used word is changed: a slow line seems dead, and misreports the old value."""
-        if late := self._find_slow([address]):
-            raise self._slow(late)
 
     def try_commands(self, driver: Driver) -> None:
         """A line that can spoil an unlock cycle is not dead."""

@@ -101,23 +101,27 @@ def choose_test_words(
     def ones_in(spans: Sequence[Span]) -> Iterator[TestWord]:
         return (TestWord(at) for at in memory.first_other(spans, value=0) if at is not None)
 
+    def take_words_with_ones(span: Span) -> None:
+        take(ones_in([chunks([(at, span[1])])[0] for at in firsts(span)]))
+        if firsts(span):  # zeros so far; an erase could take hidden data
+            take(ones_in(chunks([span])))
+
+    def take_blank_words(span: Span) -> None:
+        words = memory.peek(firsts(span))
+        take(TestWord(at) for at, word in words.items() if word == memory.layout.ones)
+        if starts := firsts(span):
+            take(map(TestWord, _next_blanks(memory, starts, span[1])))
+
     segments = program.segments[:_SAMPLES] + program.segments[-1:]
     take(word for segment in segments for word in own_words(segment))
     # Those samples can miss a little data in a blank block.
     runs = (run for segment in segments for run in _runs_of_data(segment, memory.word))
     for run in itertools.takewhile(lambda _: faults, itertools.islice(runs, _RUNS)):
         take(own_words(run))
-    useful = (block for block in (*erased, *spare) if firsts((block.start, block.end)))
-    for block in itertools.islice(useful, _SAMPLES):
-        starts = firsts((block.start, block.end))
-        if not blank_only:
-            take(ones_in([chunks([(at, block.end)])[0] for at in starts]))
-            if firsts((block.start, block.end)):  # zeros so far; an erase could take hidden data
-                take(ones_in(chunks([(block.start, block.end)])))
-            continue
-        take(TestWord(at) for at, word in memory.peek(starts).items() if word == memory.layout.ones)
-        if starts := firsts((block.start, block.end)):
-            take(map(TestWord, _next_blanks(memory, starts, block.end)))
-    for block in (*erased, *spare):
-        take(TestWord(at, erase_first=True) for at in firsts((block.start, block.end)))
+    spans = [(block.start, block.end) for block in (*erased, *spare)]
+    take_patterns = take_blank_words if blank_only else take_words_with_ones
+    for span in itertools.islice(filter(firsts, spans), _SAMPLES):
+        take_patterns(span)
+    for span in spans:
+        take(TestWord(at, erase_first=True) for at in firsts(span))
     return chosen, faults

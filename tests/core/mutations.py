@@ -62,7 +62,12 @@ MUTATIONS = [
     ("an_sst_part_is", DRIVERS + "query.py", "jedec.command(layout, CFI_QUERY)", "[]"),
     ("the_table_chooses", IDENTIFY, "cfi_check.narrow(bus, answer, member)", "answer"),
     ("clearing_bits_in", "programmer/plan.py", "return chip.blank_only and", "return False and"),
-    ("the_proof_programs_no", "programmer/lines/testwords.py", "if not blank_only:", "if True:"),
+    (
+        "the_proof_programs_no",
+        "programmer/lines/testwords.py",
+        "if blank_only else",
+        "if False else",
+    ),
 ]
 
 

@@ -22,7 +22,7 @@ def prove_lines(run: Run, proof: Proof, words: Sequence[TestWord]) -> list[Saved
     run.reporter.safe_point()
     target, ones = run.target, run.target.memory.layout.ones
     if patterns := [word.address for word in words if word.value is None]:
-        proof.rule_out_slow(patterns[0])
+        proof.rule_out_slow(patterns[:1])
     paged = _loses_its_page(target.chip)
     if target.chip.rewrites_bytes:  # a page saved through a bad line would come back wrong
         words = [word._replace(erase_first=False) for word in words]
