@@ -119,6 +119,16 @@ class Person:
         self.press(" ")
 
 
+class Careful(Person):
+    """Asks for another place if the board does not feel the resistor."""
+
+    def fit(self, line, text):
+        if "does not feel" in text:
+            self.press(" ")
+        else:
+            super().fit(line, text)
+
+
 @contextlib.contextmanager
 def hurried():
     """Everything a tenth as long, for the emulators' sake."""

@@ -8,7 +8,7 @@ from programmer.operations.wire_check.procedure import DOUBTED_SECONDS, STEADY_S
 from programmer.sim.wiring import Wiring
 from tests.drive import cli
 from tests.toolchains import ROOT
-from tests.wire_check.person import Person, check, emulated, hurried, lines_at, simulated
+from tests.wire_check.person import Careful, Person, check, emulated, hurried, lines_at, simulated
 
 MEGA, NANO = "mega2560", "nano-tommyprom32"
 
@@ -84,13 +84,6 @@ def test_each_kind_of_mistake_has_its_cure(faults, said):
     "fault", ["open=DQ7", "cross=DQ7:GND", "short=DQ7:VCC", "short=DQ7:DQ6", "short=DQ7:A14"]
 )
 def test_the_line_that_the_jumper_would_use_may_be_a_wrong_one(board, fault):
-    class Careful(Person):
-        def fit(self, line, text):
-            if "does not feel" in text:
-                self.press(" ")
-            else:
-                super().fit(line, text)
-
     kind, lines = fault.split("=")
     result, person = run(board, Careful, options=("--package", "PLCC32"), **{kind: lines})
     blamed = {pin["expected"] for pin in result.json["pins"] if pin["verdict"] != "ok"}
