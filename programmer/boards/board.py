@@ -122,6 +122,17 @@ class Board:
         registers = (pins for pins in nets if any(net.startswith(CHIP + "A") for net in pins))
         return frozenset(net for pins in registers for net in pins if net.startswith("DQ"))
 
+    @property
+    def exposes_mcu(self) -> bool:
+        """Whether pins of a 3.3 V processor lie on the socket, next to pins at 5 V."""
+        direct = any(map(self.is_direct, self.signals))
+        return self.mcu == "rp2040" and self.millivolts > 3600 and direct
+
+    def is_direct(self, signal: str | None) -> bool:
+        """Whether it is a pin of the processor, with nothing between that and the socket."""
+        source = self.source(signal) if signal and signal in self.mcu_pins else None
+        return (source or "").startswith("header")
+
     def is_level_shifted(self, signal: str) -> bool:
         return bool(self.level_shifters and signal in self.level_shifters.signals)
 

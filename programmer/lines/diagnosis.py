@@ -158,7 +158,7 @@ def explain_silence(
         return error
     unlock = f"one of {listed(f'A{n}' for n in range(15))} or DQ0-DQ7 is bad, or two are crossed"
     next_step = f"Take the chip out, and run {WIRE_CHECK}."
-    low = ["the supply is still on 3V3, from the wire check"] * (memory.bus.info.board == "pico-5v")
+    low = ["the supply is still on 3V3, from the wire check"] * wires.has_supply_for_wire_check
     if len(seen.words) > 1:
         first = " ".join(f"{value:02X}" for value in memory.peek([0, 1]).values())
         return WiringError(

@@ -56,7 +56,7 @@ class Socket:
 
     def place(self, signal: str) -> str:
         """Where a signal's wire starts: "D47", "U2 (74HC595) pin 6"."""
-        if signal == VCC and self.exposes_mcu:  # fed from 3V3 for now: VBUS must stay off it
+        if signal == VCC and self.board.exposes_mcu:  # fed from 3V3 for now: VBUS must stay off it
             return "the socket's supply rail"
         source = self.board.source(signal) or f"the board's {signal}"
         short = source.removeprefix("header ")
@@ -72,11 +72,6 @@ class Socket:
         if not self.pinout.name.startswith("PLCC"):
             del pairs[-1], pairs[len(self.pins) // 2 - 1]
         return pairs
-
-    def is_direct(self, signal: str | None) -> bool:
-        """Whether it is a pin of the processor, with nothing between that and the socket."""
-        source = self.board.source(signal) if signal and signal in self.board.mcu_pins else None
-        return (source or "").startswith("header")
 
     def is_powered(self, signal: str | None) -> bool:
         """Whether the board puts the chip's supply voltage on it: VCC, or a register's output."""
@@ -104,10 +99,3 @@ class Socket:
             lines += [f"A{line}" for line in range(board.address_lines)]
         lines.reverse()
         return sorted(lines, key=lambda line: line in self.signals)
-
-    @property
-    def exposes_mcu(self) -> bool:
-        """Whether pins of a 3.3 V processor lie on the socket, next to pins at 5 V."""
-        board = self.board
-        direct = any(map(self.is_direct, board.signals))
-        return board.mcu == "rp2040" and board.millivolts > 3600 and direct

@@ -58,6 +58,7 @@ class Match:
     reason: str = ""  # for the doubt; with a "yes", why the repair falls short
     lost: Sequence[Span] = ()  # what the chip no longer holds
     repair: Image = field(default_factory=Image)  # what to write
+    as_left: bool = False  # the job saw data in its chip as it stopped, and this one has just that
 
 
 def match(record: Record, target: Target) -> Match:
@@ -103,11 +104,11 @@ def _match_job(record: Record, target: Target) -> Match:
     kept = [(segment.address, segment.end) for segment in wanted.segments]
     pairs = list(zip(wanted.segments, target.memory.read(kept), strict=True))
     lost = [(good.address, good.end) for good, held in pairs if held != good.data]
+    as_left = _shows_data(record.left) and not _first_change(target, record.left)
 
     def verdict(same: Literal["yes", "maybe", "no"], reason: str = "") -> Match:
-        return Match(same, reason, lost, record.image)
+        return Match(same, reason, lost, record.image, as_left)
 
-    as_left = is_as_left(record, target)
     # Blank bytes in place of the lost ones are no trace: another unit may not have its own yet.
     wrong = (b for good, held in pairs for a, b in zip(good.data, held, strict=True) if a != b)
     if as_left and (not lost or any(byte != 0xFF for byte in wrong)):
@@ -130,11 +131,6 @@ def _match_job(record: Record, target: Target) -> Match:
         return verdict("yes")
     unit = "that is still blank there" if lost else "with the same firmware"
     return verdict("maybe", f"a unit {unit} would look the same")
-
-
-def is_as_left(record: Record, target: Target) -> bool:
-    """Whether the job saw data in its chip as it stopped, and this one has just that."""
-    return _shows_data(record.left) and not _first_change(target, record.left)
 
 
 def is_unlike_what_was_left(record: Record, target: Target) -> bool:

@@ -11,7 +11,7 @@ from programmer.errors import RecoveryError
 from programmer.images import Image
 from programmer.plan import Span
 from programmer.recovery.journal import Journal, amend, recovery_files, retire
-from programmer.recovery.match import Match, fingerprint, is_as_left, is_unlike_what_was_left, match
+from programmer.recovery.match import Match, fingerprint, is_unlike_what_was_left, match
 from programmer.recovery.record import Record, load, new_record
 from programmer.target import Target
 
@@ -102,7 +102,7 @@ def guard(target: Target, covered: Sequence[Span], *, another_chip: bool) -> lis
         if found.same == "no":
             continue
         if not all(any(a <= s and e <= b for a, b in covered) for s, e in found.lost):
-            is_lookalike = found.same == "maybe" and not is_as_left(record, target)
+            is_lookalike = found.same == "maybe" and not found.as_left
             if is_lookalike and (another_chip or is_unlike_what_was_left(record, target)):
                 continue
             which = "This chip" if found.same == "yes" else "This may be the chip that"

@@ -61,6 +61,11 @@ class Wires:
         """Behind a transceiver, where the board cannot sense a short between two data lines."""
         return bool(self._board and self._board.data_is_buffered)
 
+    @property
+    def has_supply_for_wire_check(self) -> bool:
+        """Whether the wire check has the user move the chip's supply to 3V3."""
+        return bool(self._board and self._board.exposes_mcu)
+
     def carries_address(self, signal: str) -> bool:
         """A data line that also loads a register: a short to it changes addresses, on any chip."""
         return bool(self._board and signal in self._board.address_carriers)

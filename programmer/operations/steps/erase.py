@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from programmer.block_lists import name_blocks
 from programmer.chips import Block
 from programmer.errors import EraseError, WiringError
-from programmer.operations.steps.job import CrossedEraseError, Run
-from programmer.operations.steps.neighbours import check_neighbours, crossing_advice
+from programmer.operations.steps.job import Run
+from programmer.operations.steps.neighbours import check_neighbours, erase_error
 from programmer.plan import Plan, erased_as_written, spans_of
 from programmer.target import Target
 from programmer.target.memory import chunks
@@ -80,11 +80,11 @@ def check_blank(target: Target, blocks: Sequence[Block]) -> None:
     spans = chunks(spans_of(blocks))
     if left := [at for at in target.memory.first_other(spans) if at is not None]:
         numbers = sorted({target.chip.block_at(address).number for address in left})
-        crossing = crossing_advice(target, blocks)
-        advice = crossing or "Clean and reseat the chip, and check its supply."
-        raise (CrossedEraseError if crossing else EraseError)(
+        raise erase_error(
+            target,
+            blocks,
+            left,
             f"The chip reported the erase done, but there is still data at {left[0]:#x}, in "
-            f"{name_blocks(numbers)}.\n{advice}",
-            blocks=numbers,
-            address=left[0],
+            f"{name_blocks(numbers)}.",
+            "Clean and reseat the chip, and check its supply.",
         )

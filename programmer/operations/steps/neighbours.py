@@ -50,20 +50,31 @@ def check_neighbours(run: Run, erased: Sequence[Block], samples: Mapping[int, in
     if lost:
         numbers = sorted({chip.block_at(address).number for address in lost})
         run.changed.update(numbers)
-        crossing = crossing_advice(run.target, erased, [chip.blocks[n] for n in numbers])
-        advice = crossing or (
-            f"Check that the chip is a {chip.name}, whose blocks flashprog went by, and that no "
-            f"address wires are crossed: {WIRE_CHECK}."
-        )
-        raise (CrossedEraseError if crossing else EraseError)(
+        raise erase_error(
+            run.target,
+            erased,
+            lost,
             f"The erase also took data from {name_blocks(numbers)}, outside the job, as at "
-            f"{min(lost):#x}. That data was not saved, and is lost.\n{advice}",
-            blocks=numbers,
-            address=min(lost),
+            f"{min(lost):#x}. That data was not saved, and is lost.",
+            f"Check that the chip is a {chip.name}, whose blocks flashprog went by, and that no "
+            f"address wires are crossed: {WIRE_CHECK}.",
         )
 
 
-def crossing_advice(target: Target, erased: Sequence[Block], lost: Sequence[Block] = ()) -> str:
+def erase_error(
+    target: Target, erased: Sequence[Block], wrong: Sequence[int], fact: str, advice: str
+) -> EraseError:
+    """`wrong` has the addresses that show the fault. A sign of crossed wires replaces `advice`."""
+    blocks = sorted({target.chip.block_at(address) for address in wrong})
+    crossing = _crossing_advice(target, erased, [block for block in blocks if block not in erased])
+    return (CrossedEraseError if crossing else EraseError)(
+        f"{fact}\n{crossing or advice}",
+        blocks=[block.number for block in blocks],
+        address=min(wrong),
+    )
+
+
+def _crossing_advice(target: Target, erased: Sequence[Block], lost: Sequence[Block]) -> str:
     """What to do if the erase stopped at a power of two. Otherwise nothing."""
     memory = target.memory
     for at in filter(None, memory.first_other(chunks(spans_of(erased)))):

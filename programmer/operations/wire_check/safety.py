@@ -35,11 +35,11 @@ def preparations(socket: Socket) -> str:
     ]
     if board.has("VID_A9"):
         steps.append("Unplug the 12 V supply, and wait five seconds. 12 V would destroy the board.")
-    if socket.exposes_mcu:
+    if board.exposes_mcu:
         slips = [
             pair
             for pair in socket.neighbours
-            if any(socket.is_direct(pin.signal) for pin in pair)
+            if any(board.is_direct(pin.signal) for pin in pair)
             and any(socket.is_powered(pin.signal) for pin in pair)
         ]
         steps.append(
@@ -62,13 +62,13 @@ def _pairs(pairs: list[tuple[Pin, Pin]]) -> str:
 def afterwards(socket: Socket, *, passed: bool) -> str:
     """5 V comes back only to wiring that has passed: a wrong wire could lead it to the Pico."""
     lines = ["Take the jumper and the resistor off."]
-    if socket.exposes_mcu and passed:
+    if socket.board.exposes_mcu and passed:
         lines.append(
             "Unplug the board. See that the transceiver and the pull-ups have their own wire to "
             f"3V3, which this check cannot tell. Then move the supply wire back to "
             f"{socket.board.header[VCC]}, or the cap of a printed board's JP1 to '5 V: use'. "
             "On 3V3 a chip cannot be trusted to read or write."
         )
-    elif socket.exposes_mcu:
+    elif socket.board.exposes_mcu:
         lines.append("Leave the supply wire, or the cap of JP1, on 3V3 until every pin is right.")
     return "\n".join(lines)
