@@ -38,6 +38,7 @@ _IN_EACH_BANK = (0, 0x55555555, 0xAAAAAAAA, 0xFFFFFFFF)
 
 _ID_IF_DQ4_DQ6_CROSSED = 0xC0
 _STATUS_IF_DQ6_DQ7_CROSSED = 0xB0
+_BAD_COMMAND = 0xB0  # an Intel part's status after one
 
 
 class _Form(NamedTuple):
@@ -153,6 +154,11 @@ class Probe:
                 return answer._replace(takes_lone_writes=lone)
         return None
 
+    @property
+    def readable_base(self) -> int:
+        """Where the chip drives the data lines, if anywhere: with RESET# on A18, only up there."""
+        return next((base for base in self._bases if base not in self._floating), 0)
+
     def _forms(self, expected: Chip | None, sensed: bool) -> Iterator[_Form]:
         if expected and expected.long_id_entry:
             yield _LONG_ENTRY
@@ -262,7 +268,9 @@ class Probe:
         if code is not None and code.bit_count() <= 1:  # an Intel part may be waiting for data
             ended = _changed(codes, self._look(self._all_ones(), looks))
             if ended and not self._has_stored():
-                raise MisheardError("A command reached the chip as another", signals=["DQ7"])
+                # The ones of 90h; and with A1 high, the codes' addresses give lock bits.
+                signals = ["DQ7", "DQ4", *["A1"] * (code == 0)]
+                raise MisheardError("The chip gives a status in place of its ID", signals=signals)
 
         is_intel = form.intel or any(chip.commands == "intel" for chip in answer.chips)
         leave = self._all_ones()[:1] if is_intel else _leave(form.layout)
@@ -329,8 +337,10 @@ def _changed(before: Sequence[int], after: Sequence[int]) -> bool:
     pairs = list(zip(before, after, strict=True))
     risen = _only([b & ~a if a & ~b & 0xFF == 0 else 0 for a, b in pairs])
     if risen and risen.bit_count() == 1:  # a line that nothing drives keeps the last level written
-        signal = f"DQ{risen.bit_length() - 1}"
-        raise MisheardError(f"{signal} does not reach the chip", signals=[signal])
+        signals = [f"DQ{risen.bit_length() - 1}"]
+        if _only(after) == _BAD_COMMAND and signals == ["DQ5"]:  # or the chip has set it itself
+            signals.insert(0, "DQ4")
+        raise MisheardError(f"{' or '.join(signals)} does not reach the chip", signals=signals)
     return list(before) != list(after)
 
 

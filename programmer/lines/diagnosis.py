@@ -150,7 +150,8 @@ def explain_silence(
 ) -> ChipError:
     """Why nothing answers the ID command. `before` was read ahead of the first write."""
     size = expected.size if expected and expected.width == "x8" else None
-    seen = examine(memory, wires, size or 1 << min(memory.bus.info.address_lines, 22))
+    reach = memory.layout.base or 1 << min(memory.bus.info.address_lines, 22)
+    seen = examine(memory, wires, size or reach)
     # A spoilt command may have hidden the array: with DQ3 high, 90h is the CFI query.
     ever = replace(seen, words=seen.words.union(*(data for _, data in before.segments)))
     if error := seen.address_fault(size_known=bool(size)) or ever.data_fault():
@@ -163,8 +164,9 @@ def explain_silence(
         first = " ".join(f"{value:02X}" for value in memory.peek([0, 1]).values())
         return WiringError(
             with_list(
-                "The chip can be read but takes no commands: in place of an ID it gives its own "
-                f"first bytes, {first}. WE# may not reach it.\n{next_step} The likely causes:",
+                "The chip can be read but takes no commands: WE# does not reach it, or another "
+                f"wire spoils them. In place of an ID it gives its own first bytes, {first}.\n"
+                f"{next_step} The likely causes:",
                 *low,
                 f"WE# is open: check {wires.route('WE#')}",
                 unlock,

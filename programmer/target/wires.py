@@ -1,9 +1,10 @@
 """Where a person finds a signal: on the chip, and on the board."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from programmer import boards
 from programmer.chips import BusMode, Chip
+from programmer.errors import with_list
 from programmer.protocol import Line
 
 WIRE_CHECK = "'flashprog doctor --wires'"
@@ -73,6 +74,16 @@ class Wires:
     def route(self, signal: str) -> str:
         """'chip pin 29 to header A14'."""
         return f"{self.chip_end(signal)} to {self.board_end(signal)}"
+
+    def suspect(self, cause: str, signals: Sequence[str]) -> str:
+        """For a cause that may lie in any of these wires."""
+        next_step = f"With the chip out, {WIRE_CHECK} tries each wire."
+        if len(signals) == 1:
+            return f"{cause}: check {self.route(signals[0])}.\n{next_step}"
+        return with_list(
+            f"{cause}.\n{next_step}" + " Start with these:" * bool(signals),
+            *(f"{signal}: {self.route(signal)}" for signal in signals),
+        )
 
     def dead(self, signal: str) -> str:
         return f"{signal} has no effect: check {self.route(signal)}."

@@ -271,3 +271,33 @@ def test_a_supply_left_on_3v3_is_a_suspect_only_where_the_wire_check_moves_it(bo
     with pytest.raises(programmer.ChipError) as caught:
         programmer.connect(Sim(f"M29F040B?board={board}&open=WE", held).port)
     assert ("3V3" in str(caught.value)) == (board == "pico-5v")
+
+
+@pytest.mark.parametrize(
+    ("fault", "wire"),
+    [
+        ("stuck=A1:1", "A1: chip pin 11"),
+        ("cross=DQ1:DQ4", "DQ4: chip pin 18"),
+        ("open=DQ4&seed=0", "DQ4: chip pin 18"),
+        ("open=DQ5&seed=0", "DQ5 does not reach the chip: check chip pin 19"),
+        ("stuck=A0:0", "A0 is dead or crossed"),
+        ("cross=A0:A5", "A0 is dead or crossed"),
+    ],
+)
+def test_the_bad_wire_of_a_blank_intel_part_is_among_those_named(fault, wire):
+    with pytest.raises(programmer.ChipError, match=wire):
+        programmer.connect(Sim(f"28F004S5?{fault}").port)
+
+
+@pytest.mark.parametrize(
+    ("fault", "held", "words"),
+    [
+        ("open=A3", None, "No chip answers: every address reads FFh"),
+        ("open=A3", ROM * 2, "A3 has no effect"),
+        ("open=WE", ROM * 2, f"its own first bytes, {ROM[0]:02X} {ROM[1]:02X}"),
+    ],
+    ids=["blank", "varied", "no writes"],
+)
+def test_a_silent_part_with_reset_on_a18_is_judged_where_it_can_be_read(fault, held, words):
+    with pytest.raises(programmer.ChipError, match=words):
+        programmer.connect(Sim(f"Am29F002BT?{fault}", held).port)

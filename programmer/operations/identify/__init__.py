@@ -24,7 +24,7 @@ from programmer.target import Target
 from programmer.target.fit import check_fits, lookalikes
 from programmer.target.memory import Memory
 from programmer.target.progress import Reporter
-from programmer.target.wires import WIRE_CHECK, Wires
+from programmer.target.wires import Wires
 
 log = logging.getLogger(__name__)
 
@@ -73,9 +73,7 @@ def identify(
         except ChipError as error:
             bus.set_word(1)
             if isinstance(error, MisheardError):
-                routes = ", and ".join(map(wires.route, error.signals)) or "the data lines"
-                error.args = (f"{error}: check {routes}.",)
-                error.add(f"With the chip out, {WIRE_CHECK} tries each wire.")
+                error.args = (wires.suspect(str(error), error.signals),)
             if isinstance(error, UnknownChipError):  # it answered, so commands do reach it
                 aftermath.restore_stored(snapshot, memory, None)
             else:
@@ -122,6 +120,7 @@ def _ask(
     # Any short may be the cause, but byte mode joins A0 and DQ15 on purpose.
     pairs = [pair for pair in sensed if pair != (Line.A0, Line.DQ0 + 15)]
     diagnosis.check_shorts(pairs, diagnosis.lines_in_use(32, 16), wires)
+    memory = Memory(memory.bus, Layout(base=asking.readable_base))
     raise diagnosis.explain_silence(memory, wires, expected, snapshot.before)
 
 

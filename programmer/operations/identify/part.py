@@ -142,6 +142,8 @@ def _unknown(
     maker, crossed = maker_name(signature.manufacturer_id), signs.crossed_id(signature, catalogue)
     if meant := (expected and _of(crossed, expected)) or (not maker and crossed):
         raise _crossed_id(answer, meant, wires)
+    # Byte mode is told by each code coming twice, as it also does without A0.
+    a0 = f"if it is not wired for byte mode, A0 is dead or crossed: check {wires.board_end('A0')}"
     raise UnknownChipError(
         with_list(
             f"The chip's ID, {_id_text(answer)} ({maker or 'maker unknown'}, {signature.bus}), is "
@@ -151,6 +153,7 @@ def _unknown(
                 f"if it is a {chip.name}, {wires.crossed(*pair)}".rstrip(".")
                 for pair, chip in list(crossed.items())[:3]
             ),
+            *[a0] * (signature.bus == "byte"),
             f"if they differ{' otherwise' * bool(crossed)}, a wire is bad: run {WIRE_CHECK}",
             "if they agree, 'flashprog id --template' prints an entry to fill in, for --chip-file",
         ),
