@@ -25,7 +25,7 @@ def socket_of(flash: Flash, chip: ChipFacts | None, package: str | None, bus: st
             f"No pinout of the {chip.name} is on record.\n"
             "If its datasheet shows a usual one, give only that, such as --package TSOP48."
         )
-    return Socket.of(board, wires)
+    return Socket.of(board, chip, wires)
 
 
 def _largest_part(board: Board, package: str) -> ChipFacts:

@@ -9,7 +9,7 @@ import click
 from programmer.boards import Board, all_boards, board_names, load_board, tables
 from programmer.boards.circuit import circuit_for
 from programmer.boards.picture import board_picture, chip_picture
-from programmer.boards.pinouts import label
+from programmer.boards.pinouts import Pinout, label
 from programmer.boards.socket import socket_warning
 from programmer.boards.wiring import ChipFacts, WireList, describe, doubt, wire_list
 from programmer.chips import Chip
@@ -114,13 +114,17 @@ def chip_facts(chip: Chip) -> ChipFacts:
     return ChipFacts(**{f.name: getattr(chip, f.name) for f in dataclasses.fields(ChipFacts)})
 
 
+def pinout_fields(layout: Pinout, chip: ChipFacts) -> dict[str, object]:
+    assumed = "pinouts" in chip.assumed
+    return {"name": layout.name, "confirmed": not layout.standing(assumed), "assumed": assumed}
+
+
 def _show_wires(session: Session, board: Board, chip: ChipFacts, wiring: WireList) -> None:
     layout, bus, wires = wiring
     assumed = "pinouts" in chip.assumed
     session.fields |= {
         "chip": {"name": chip.name, "size": chip.size, "bus": bus},
-        "pinout": layout
-        and {"name": layout.name, "confirmed": not layout.standing(assumed), "assumed": assumed},
+        "pinout": layout and pinout_fields(layout, chip),
         "wires": [wire._asdict() for wire in wires],
     }
     for warning in filter(None, (doubt(chip, layout), socket_warning(board, chip.name, layout))):

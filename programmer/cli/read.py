@@ -46,7 +46,7 @@ def _dump(
     start = offset - offset % 2 if swap else offset
     count = length and (length + (offset + length) % 2 * swap + offset - start)
     with (
-        session.connect(identify=not no_probe, dumping=True) as flash,
+        session.connect(identify=not no_probe, roms=True) as flash,
         progress_bars(session) as progress,
     ):
         if no_probe and count:

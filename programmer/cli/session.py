@@ -167,14 +167,28 @@ class Session(logging.Handler):
         }
 
     @contextlib.contextmanager
-    def connect(self, *, identify: bool = True, dumping: bool = False) -> Iterator[Flash]:
-        """The programmer, with its chip identified and noted for --json."""
+    def connect(self, *, identify: bool = True, roms: bool = False) -> Iterator[Flash]:
+        """The programmer, with its chip identified. `roms`: the command suits an EPROM too."""
         from programmer.api import connect
 
-        try:
-            if not dumping and (chip := self.named) and chip.read_only:
+        with self._noting_errors():
+            if not roms and (chip := self.named) and chip.read_only:
                 raise chip.only_read()
-            flash = connect(self.port, identify=identify, **self.options())
+            flash = connect(self.port, identify=False, **self.options())
+        with flash:
+            if identify:
+                self.identify(flash)
+            yield flash
+
+    def identify(self, flash: Flash) -> None:
+        """And note the chip for --json."""
+        with self._noting_errors():
+            self.fields["chip"] = chip_fields(flash.identify(), flash.signature)
+
+    @contextlib.contextmanager
+    def _noting_errors(self) -> Iterator[None]:
+        try:
+            yield
         except FlashprogError as error:
             if isinstance(error, ChipError) and error.answered:
                 self.fields["chip"] = chip_fields(*error.answered)
@@ -183,10 +197,6 @@ class Session(logging.Handler):
                 if value and name not in self.typed and value.lower() in str(error).lower():
                     error.add(f"'{value}' comes from {variable}.")
             raise
-        with flash:
-            if identify:
-                self.fields["chip"] = chip_fields(flash.chip, flash.signature)
-            yield flash
 
 
 pass_session = click.make_pass_decorator(Session, ensure=True)

@@ -9,7 +9,8 @@ import click
 
 from programmer.api.wire_check import check_wires, socket_of
 from programmer.boards.pinouts import label
-from programmer.cli.boards import chip_facts
+from programmer.boards.wiring import doubt
+from programmer.cli.boards import chip_facts, pinout_fields
 from programmer.cli.keyboard import END, ReadKey, keyboard
 from programmer.cli.package_drawing import Mark, draw
 from programmer.cli.session import Session, print_err
@@ -78,7 +79,7 @@ def run(session: Session, package: str | None, bus: str | None) -> None:
             "The wire check needs a terminal, to draw on and to take keys from.\n"
             "Run it with no pipe on its standard input or standard error."
         )
-    with session.connect(identify=False) as flash:
+    with session.connect(identify=False, roms=True) as flash:
         socket = socket_of(flash, chip, package, bus)
         _introduce(session, socket, chip.name if chip else None)
         with keyboard() as read_key:
@@ -99,13 +100,13 @@ def run(session: Session, package: str | None, bus: str | None) -> None:
 
 def _introduce(session: Session, socket: Socket, chip: str | None) -> None:
     layout = socket.pinout
-    session.fields["pinout"] = {"name": layout.name, "confirmed": layout.confirmed}
+    session.fields["pinout"] = pinout_fields(layout, socket.chip)
     part = chip or "the largest part"
     session.note(f"Wire check of {socket.board.name}, for {part} in {layout.name}, from above.")
     if not chip:
         session.note("For another part or package, give --chip and --package.")
-    if not layout.confirmed:
-        session.warn(f"The {layout.name} pinout is unconfirmed. {layout.unconfirmed}")
+    if warning := doubt(socket.chip, layout):
+        session.warn(warning)
 
 
 def _conclude(session: Session, socket: Socket, judgement: Judgement) -> None:
@@ -135,6 +136,6 @@ def _conclude(session: Session, socket: Socket, judgement: Judgement) -> None:
         raise KeyboardInterrupt(*judgement.notes)
     unwired = len(socket.pins) - len(socket.wired)
     others = f" The other {unwired} take none, and were not checked." if unwired else ""
-    session.say(
-        "\n".join([f"All {len(socket.wired)} pins have the right wire.{others}", *judgement.notes])
-    )
+    proviso = ", if that pinout is the chip's" * bool(doubt(socket.chip, socket.pinout))
+    verdict = f"All {len(socket.wired)} pins have the right wire{proviso}.{others}"
+    session.say("\n".join([verdict, *judgement.notes]))

@@ -43,6 +43,10 @@ def in_order(signals: Iterable[str]) -> list[str]:
     return [label(signal) for signal in sorted(signals, key=_rank)]
 
 
+def in_its_names(socket: Socket, signals: Iterable[str]) -> str:
+    return in_words(map(socket.name, sorted(signals, key=_rank)))
+
+
 def _rank(signal: str | None) -> tuple[bool, str, int]:
     kind = (signal or "").rstrip("0123456789")
     return signal in RAILS, kind, int((signal or "")[len(kind) :] or 0)
@@ -136,7 +140,7 @@ def _short(socket: Socket, net: Net, carried: Mapping[Pin, Net]) -> Mistake:
     pins = [pin for pin in carried if carried[pin] == net and pin.signal not in net & RAILS]
     where = f", at {_pins(pins)}" if pins else ""
     places = in_words(socket.place(signal) for signal in sorted(net, key=_rank))
-    text = f"{in_words(in_order(net))} are shorted together{where}: part the wires from {places}."
+    text = f"{in_its_names(socket, net)} are shorted together{where}: part the wires from {places}."
     return Mistake("shorted", tuple(sorted(p.number for p in pins)), tuple(in_order(net)), text)
 
 
@@ -174,7 +178,9 @@ def _rings(wrong: list[Pin], carried: Mapping[Pin, Net]) -> Iterator[list[Pin]]:
 def _crossing(socket: Socket, ring: list[Pin]) -> Mistake:
     wanted = [str(pin.signal) for pin in ring]
     found = [*wanted[1:], wanted[0]]
-    facts = in_words(f"pin {p.number} carries {label(s)}" for p, s in zip(ring, found, strict=True))
+    facts = in_words(
+        f"pin {p.number} carries {socket.name(s)}" for p, s in zip(ring, found, strict=True)
+    )
     if RAILS.intersection(wanted):  # a rail has many wires, so its place does not say which
         ends = [f"pin {pin.number}" for pin in ring]
         starts, goals = ends, [*ends[1:], ends[0]]
@@ -192,15 +198,15 @@ def _crossing(socket: Socket, ring: list[Pin]) -> Mistake:
 def _alone(socket: Socket, pin: Pin, carried: Mapping[Pin, Net]) -> Mistake:
     """A wrong pin that no exchange of wires would cure."""
     assert pin.signal
-    net, wanted, place = carried[pin], label(pin.signal), socket.place(pin.signal)
-    signals = (wanted, *in_order(net - {SEVERAL}))
+    net, wanted, place = carried[pin], socket.name(pin.signal), socket.place(pin.signal)
+    signals = (label(pin.signal), *in_order(net - {SEVERAL}))
     if not net:
         text = f"Pin {pin.number} gives nothing, and should carry {wanted}: wire it to {place}."
         return Mistake("open", (pin.number,), signals, text)
-    fact = f"Pin {pin.number} carries {in_words(in_order(net))}, not {wanted}"
+    fact = f"Pin {pin.number} carries {in_its_names(socket, net)}, not {wanted}"
     sharing = [other for other in carried if other != pin and carried[other] == net]
     if sharing or net & {SEVERAL, *RAILS}:
-        other = in_words(in_order(net & RAILS or net))
+        other = in_its_names(socket, net & RAILS or net)
         if sharing and not net & RAILS:
             other = _pins(sharing)
         text = f"{fact}: part it from {other}, and wire it to {place} alone."

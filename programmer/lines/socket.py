@@ -9,8 +9,8 @@ from functools import cached_property
 
 from programmer.boards import Board
 from programmer.boards.board import CHIP, CHIP_SIGNAL
-from programmer.boards.pinouts import Pinout
-from programmer.boards.wiring import WireList
+from programmer.boards.pinouts import Pinout, label
+from programmer.boards.wiring import ChipFacts, WireList
 
 VCC, GND = "VCC", "GND"
 RAILS = frozenset({VCC, GND})
@@ -33,18 +33,19 @@ class Pin:
 @dataclass(frozen=True)
 class Socket:
     board: Board
+    chip: ChipFacts
     pinout: Pinout
     pins: tuple[Pin, ...]
 
     @classmethod
-    def of(cls, board: Board, wires: WireList) -> "Socket":
+    def of(cls, board: Board, chip: ChipFacts, wires: WireList) -> "Socket":
         assert wires.pinout
         pins = (
             Pin(number, wire.signal, wire.board_signal)
             for number, wire in enumerate(wires.wires, 1)
         )
         tied = (replace(pin, signal=board.tied.get(pin.signal or "", pin.signal)) for pin in pins)
-        return cls(board, wires.pinout, tuple(tied))
+        return cls(board, chip, wires.pinout, tuple(tied))
 
     @cached_property
     def wired(self) -> tuple[Pin, ...]:
@@ -61,6 +62,11 @@ class Socket:
         source = self.board.source(signal) or f"the board's {signal}"
         short = source.removeprefix("header ")
         return source if CHIP_SIGNAL.fullmatch(short) else short  # "A0" alone would be a signal
+
+    def name(self, signal: str) -> str:
+        """As the drawing has it: in byte mode, the board's A6 is the chip's A5."""
+        pin = None if signal in RAILS else self.pin_of(signal)
+        return pin.name if pin else label(signal)
 
     def pin_of(self, signal: str) -> Pin | None:
         return next((pin for pin in self.pins if pin.signal == signal), None)

@@ -40,7 +40,7 @@ def test_the_json_fields():
     fields = result.json
     assert (fields["ok"], fields["error"]["kind"]) == (False, "wiring")
     assert fields["error"]["signals"] == fields["mistakes"][0]["signals"] == ["A16", "A18"]
-    assert fields["pinout"] == {"name": "PLCC32", "confirmed": True}
+    assert fields["pinout"] == {"name": "PLCC32", "confirmed": True, "assumed": False}
     wrong = {"pin": 1, "name": "A18", "expected": "A18", "found": ["A16"], "verdict": "fault"}
     assert fields["pins"][0] == wrong
 
@@ -132,6 +132,69 @@ def test_brushing_past_pins_and_one_miscount_are_no_mistakes():
     result = check(simulated(MEGA), person)
     assert (result.code, result.out) == (0, "All 32 pins have the right wire.\n")
     assert sum("That is A5. Lift the tip" in frame for frame in person.frames) == 1
+
+
+def test_a_short_lift_will_do_for_the_second_touch_and_a_longer_one_is_asked_for():
+    """Both pins of a short feel alike, so a tremble on the first must not count for the second."""
+
+    class Quick(Person):
+        def follow(self, text):
+            self.text = text
+            return super().follow(text)
+
+        def touch(self, pin, told_to_lift):
+            self.put()
+            slowly = "for a second" in self.text
+            yield from self.wait(1 if slowly else 2.5 * STEADY_SECONDS)
+            self.put(pin)
+            yield from self.wait(2.5 * DOUBTED_SECONDS)
+            self.press(" ")
+
+    person = Quick(MEGA, lines_at(MEGA, "M29F040B", "DIP32"))
+    result = check(simulated(MEGA, short="DQ4:DQ5"), person, "--json")
+    assert [(each["kind"], each["pins"]) for each in result.json["mistakes"]] == [
+        ("shorted", [18, 19])
+    ]
+    asked = [frame for frame in person.frames if "for a second" in frame]
+    assert ["Touch pin 19" in frame for frame in asked] == [True]
+
+
+def test_a_tip_that_slides_on_without_a_lift_is_told_to_lift():
+    class Sliding(Person):
+        def touch(self, pin, told_to_lift):
+            if told_to_lift:
+                self.press("q")
+            self.put(1)
+            yield from self.wait(100)
+
+    person = Sliding(MEGA, {1: "A18"})
+    check(simulated(MEGA), person)
+    assert "Lift the tip for a second first.\nTouch pin 2, A16." in person.frames[-1]
+
+
+def test_in_byte_mode_the_words_go_by_the_chips_names_as_the_drawing_does():
+    options = ("--package", "TSOP48", "--bus", "byte")
+    result, person = run(chip="M29F800AB", options=options, cross="A5:A6")
+    assert messages(result) == [
+        "Pin 21 carries A5 and pin 20 carries A4: swap the wires at header A6 and header A5."
+    ]
+    assert any("That is A4. Lift the tip" in f and "pin 20, A5" in f for f in person.frames)
+
+
+@pytest.mark.parametrize(("chip", "assumed"), [("AT49F002", True), ("M29F040B", False)])
+def test_a_pinout_that_is_only_assumed_is_said_to_be(chip, assumed):
+    person = Person(MEGA, lines_at(MEGA, chip, "PLCC32"))
+    with hurried():
+        result = check(simulated(MEGA), person, "--chip", chip, "--package", "PLCC32")
+    assert result.code == 0
+    assert ("only assumed" in person.output) == ("if that pinout is" in result.out) == assumed
+
+
+@pytest.mark.parametrize("chip", ["27C64", "27C256", "28F010"])
+def test_the_wiring_for_a_part_that_is_only_dumped_is_checked_too(chip):
+    assert run(chip=chip)[0].code == 0
+    result, _ = run(chip=chip, cross="A3:DQ1")
+    assert [each["signals"] for each in result.json["mistakes"]] == [["A3", "DQ1"]]
 
 
 def test_a_contact_that_only_bounces_is_not_ticked_off():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from programmer.errors import ChipError, UnsupportedError, WiringError
-from programmer.lines.miswiring import Judgement, in_order, in_words, judge
+from programmer.lines.miswiring import Judgement, in_its_names, judge
 from programmer.lines.socket import GND, VCC, Net, Pin, Socket
 from programmer.link import RemoteBus
 from programmer.operations.wire_check import feeling, safety
@@ -20,6 +20,7 @@ Key = Literal["go", "pass", "back", "quit"]
 STEADY_SECONDS = 0.06
 DOUBTED_SECONDS = 0.3
 _STEADY_LOOKS = 3
+_RESTING = 4  # times the longer one: the person may not know that the tip must be lifted
 
 _NOTHING: Net = frozenset()
 _FREE_TIP = "Let the tip touch nothing."
@@ -228,26 +229,32 @@ class _Touching:
         )
         clock = self._link.port.clock
         doubted = felt = _NOTHING
-        since, looks = clock(), 0
-        while (key := self._key()) not in ("pass", "back"):
+        since, looks, reminded = clock(), 0, False
+        # Where two pins in a row should feel alike, a tremble must not tick off the second.
+        lift = DOUBTED_SECONDS if pin.signal in stale else STEADY_SECONDS
+        while (key := self._key()) != "back":
+            if key == "pass" and pin.signal not in felt:
+                return _NOTHING
             if (now := jumper.touches(self._link)) != felt:
                 felt, since, looks = now, clock(), 0
             looks += 1
             held = clock() - since if looks >= _STEADY_LOOKS else -1
-            # Where two pins in a row should feel alike, a tremble must not tick off the second.
-            if felt != stale and held >= (
-                DOUBTED_SECONDS if pin.signal in stale else STEADY_SECONDS
-            ):
+            if felt != stale and held >= lift:
                 stale = _NOTHING
-            if not felt or felt == stale:
+            if not felt:
                 continue
-            if held >= (STEADY_SECONDS if felt == {pin.signal} else DOUBTED_SECONDS):
+            if felt == stale:
+                if not reminded and (key == "pass" or held >= _RESTING * DOUBTED_SECONDS):
+                    reminded = True
+                    self._ask(pin, f"Lift the tip for a second first.\n{touch}.")
+            elif held >= (STEADY_SECONDS if felt == {pin.signal} else DOUBTED_SECONDS):
                 if felt in ({pin.signal}, doubted):
                     return felt
                 doubted = stale = felt
-                names = in_words(in_order(felt))
+                lift, reminded = STEADY_SECONDS, True
+                names = in_its_names(self._socket, felt)
                 self._ask(pin, f"That is {names}. Lift the tip, and count again.\n{touch}.")
-        return _NOTHING if key == "pass" else None
+        return None
 
     def _ask(self, pin: Pin, text: str) -> None:
         keys: dict[Key, str] = {"pass": "it gives nothing", "back": "back", "quit": "quit"}
