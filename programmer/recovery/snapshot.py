@@ -13,6 +13,7 @@ PAGE = 256  # the largest that such a part has
 _SMALLEST_PAGE = 32  # an EEPROM puts all the bytes of a load in one page
 FIRST_BYTE = 0xAA  # of any probe
 
+_LEAD_IN = 16
 _CONTROL = 0x3410  # far from any write, and where a CFI table's mirror begins
 _FAR = 0x6100  # three lines away, so that no single fault makes the two one
 
@@ -51,7 +52,9 @@ class Snapshot:
             self._memory.bus.run([Delay(LONGEST_WRITE_US)])
             self._memory.bus.release()
         controls = {span for start in starts for span in _controls(start)}
-        spans = [*sorted(controls), *((start, start + PAGE) for start in starts), (0, 1)]
+        # Each page's start twice, or behind a slow line it would depend on what was read before.
+        pages = [(start, start + length) for start in starts for length in (_LEAD_IN, PAGE)]
+        spans = [*sorted(controls), *pages, (0, 1)]
         read = dict(zip(spans, self._memory.read_once(spans), strict=True))
         return {
             at: _Page(read[at, at + PAGE], b"".join(read[span] for span in _controls(at)))

@@ -121,6 +121,15 @@ def test_a_chip_that_a_fault_leaves_in_another_mode_is_not_said_to_have_stored_a
     assert programmer.recovery_files() == []
 
 
+@pytest.mark.parametrize("spec", ["SST39SF010?", "M29F800AB?", "28F004S5?"][: 3 if LONG else 1])
+def test_a_chip_behind_a_slow_line_is_not_said_to_have_stored_a_write(spec):
+    for line, us in itertools.product(range(17), (1, 3, 10)) if LONG else [(8, 3), (14, 10)]:
+        socket = socket_with(spec, f"slow=A{line}:{us}", "varied")
+        before = socket.contents
+        look(socket)
+        assert (programmer.recovery_files(), socket.contents == before) == ([], True), (line, us)
+
+
 @pytest.mark.parametrize("spec", ["AT28C64?", "AT28C256?board=nano-tommyprom32"][: 1 + LONG])
 def test_only_a_crossed_we_makes_a_look_at_a_named_eeprom_a_write(spec):
     written = set()
