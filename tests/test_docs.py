@@ -65,8 +65,9 @@ def test_getting_started_shows_real_output(folder, monkeypatch):
     for step in steps:
         command, *shown = step.splitlines()
         run = cli(*command.split())
-        printed = (run.out + run.err).splitlines()
-        assert (run.code, [line for line in shown if line not in ("...", *printed)]) == (0, [])
+        pattern = "".join("(.*\n)+" if line == "..." else f"{re.escape(line)}\n" for line in shown)
+        assert run.code == 0
+        assert re.fullmatch(pattern, run.out + run.err), run.out + run.err
 
 
 @pytest.mark.parametrize("page", [*PAGES, *ROOT.glob("boards/**/*.md")], ids=lambda page: page.name)

@@ -42,6 +42,7 @@ format_option = click.option(
     type=click.Choice(FORMATS, case_sensitive=False),
     help="The file's format, if its content and name would mislead.",
 )
+length_option = click.option("--length", type=NUMBER, help="Take only N bytes of the image.")
 swap_option = click.option("--swap", is_flag=True, help="Swap the two bytes of each word.")
 
 selection_options = stack(
@@ -65,7 +66,7 @@ _FOR_A_FILE = {
 }
 placement_options = stack(
     click.option("--offset", metavar="N|end", default="0", help="Where in the chip it goes."),
-    click.option("--length", type=NUMBER, help="Take only N bytes of the image."),
+    length_option,
     selection_options,
     click.option("--fill", type=NUMBER, metavar="BYTE", help="Fill gaps and the rest of the chip."),
     click.option("--repeat", is_flag=True, help="Mirror a small ROM across the chip."),

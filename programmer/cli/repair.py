@@ -34,6 +34,7 @@ _VERDICTS = {"ok": ("ok", "green"), "unproved": ("unproved", "yellow"), "fault":
     type=click.Choice(["x8", "x16", "byte"], case_sensitive=False),
     help="For --wires: how an x8/x16 part is wired.",
 )
+@options.length_option
 @options.selection_options
 @common_options
 @pass_session
@@ -46,13 +47,15 @@ def doctor(
     wires: bool,
     package: str | None,
     bus: str | None,
+    length: int | None,
     **selection: Unpack[options.Selection],
 ) -> None:
     """Check the link, the chip and every wire, without changing the chip.
 
-    The options from --format to --swap say how to read the file of --against.
+    The options from --length to --swap say how to read the file of --against.
     """
-    if against is None and (given := options.file_option_in(selection, "swap")):
+    given = "--length" if length is not None else options.file_option_in(selection, "swap")
+    if against is None and given:
         raise errors.InputError(f"{given} is for the file of --against. Name one.")
     if wires and (destructive or against is not None):
         raise errors.InputError(
@@ -69,12 +72,15 @@ def doctor(
         )
     known = None
     if against is not None:
-        image, placement = options.open_selection(against, selection, None)
+        image, placement = options.open_selection(against, selection, length)
         size = named.size if (named := session.named) else None
         known = placement.select(image, size)
     if destructive:
         confirm("This erases all that the chip holds. Go on?", yes)
-    with session.connect(identify=False) as flash, progress_bars(session) as progress:
+    with (
+        session.connect(identify=False, roms=known is not None) as flash,
+        progress_bars(session) as progress,
+    ):
         findings = flash.doctor(destructive=destructive, against=known, progress=progress).findings
         if any(finding[:2] == ("chip", "ok") for finding in findings):
             session.fields["chip"] = chip_fields(flash.chip, flash.signature)

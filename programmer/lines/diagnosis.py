@@ -73,12 +73,25 @@ class Examination:
     def width(self) -> int:
         return 8 * self.proof.memory.word
 
+    @property
+    def is_varied(self) -> bool:
+        return len(self.words) >= _VARIED
+
+    @property
+    def size_in_sight(self) -> int:
+        """After how many bytes the chip seems to repeat itself."""
+        dead = {fault.bits[0] for fault in self.proof.suspects if fault.kind == "dead"}
+        size = self.proof.size
+        while size // 2 in dead:
+            size //= 2
+        return size
+
     def data_fault(self) -> WiringError | None:
         wires = self.proof.wires
         # A line that is held low is sensed by the board; in the contents it may only mean text.
         high = [line for line, level in faults.stuck_data(self.words, self.width) if level]
         joined = list(faults.joined_data(self.words, self.width))
-        if len(high) == 1 and len(self.words) >= _VARIED:
+        if len(high) == 1 and self.is_varied:
             return WiringError(wires.stuck(f"DQ{high[0]}", 1), signals=[f"DQ{high[0]}"])
         if len(joined) == 1 and len(self.words) >= _VARIED_FOR_DATA:
             signals = [f"DQ{line}" for line in joined[0]]
@@ -89,12 +102,8 @@ class Examination:
         """The one fault that explains all that is left unproved, if there is one."""
         suspects = self.proof.suspects
         if not size_known:  # lines above the chip's own have no effect either
-            dead = {fault.bits[0] for fault in suspects if fault.kind == "dead"}
-            top = self.proof.size
-            while top // 2 in dead:
-                top //= 2
-            suspects = [fault for fault in suspects if max(fault.bits) < top]
-        if len(self.words) < _VARIED or len(suspects) != 1:
+            suspects = [fault for fault in suspects if max(fault.bits) < self.size_in_sight]
+        if not self.is_varied or len(suspects) != 1:
             return None
         # A short merges only some addresses, and where those are blank it shows nothing.
         (fault,), seen = suspects, self.proof.seen
@@ -139,6 +148,13 @@ def crossed_wires(memory: Memory, wires: Wires, image: Image, lines: int) -> Wir
 
     if not (found := find_crossed(Known(image, word), peek, lines)):
         return None
+    if found.or_else:
+        return WiringError(
+            f"Wires are crossed: {listed(found.signals)}, or else {listed(found.or_else)}. The "
+            f"image is so regular that it reads the same either way.\nTake the chip out, and run "
+            f"{WIRE_CHECK}.",
+            signals=[*found.signals, *found.or_else],
+        )
     evidence = f"Read through those wires, {found.samples} sampled words are the image's."
     return WiringError(
         "\n".join([*wires.misplaced(found.signals), evidence]), signals=found.signals
@@ -190,6 +206,6 @@ def explain_silence(
             f"CE# does not arrive: check {wires.route('CE#')}",
             f"OE# does not arrive: check {wires.route('OE#')}",
             *(text for text, has_it in straps.items() if has_it),
-            f"the chip is blank, and WE# or {unlock}",
+            f"the chip is blank, and WE# or {unlock}; for a slow wire, try --settle 10",
         )
     )

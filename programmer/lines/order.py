@@ -81,6 +81,19 @@ class Known:
         ]
         return sorted({*itertools.chain(*doubts)}, key=lambda name: (name[0], len(name), name))
 
+    def twin_of(self, data: tuple[int, int]) -> tuple[int, ...]:
+        """Two address lines whose crossing reads as that of these data lines, as in a counter."""
+        for pair in itertools.combinations(range(self.lines), 2):
+            changes = (
+                there == exchanged(here, *data)
+                for at, here in self.samples.items()
+                if (there := self.at(exchanged(at, *pair))) is not None
+                and not there == here == exchanged(here, *data)
+            )
+            if next(changes, False) and all(changes):
+                return pair
+        return ()
+
     def _tells(self, address: int, one: int, other: int) -> bool:
         there, here = self.at(exchanged(address, one, other)), self.samples[address]
         return self.is_data(here) if there is None else there != here
@@ -91,6 +104,7 @@ class Crossed(NamedTuple):
 
     signals: dict[str, str]
     samples: int  # how many words this rests on
+    or_else: list[str]  # address lines that could be the wrong ones, in place of data lines
 
 
 def _through(order: Mapping[int, int] | Order, value: int) -> int:
@@ -134,7 +148,10 @@ def find_crossed(known: Known, peek: Peek, lines: int) -> Crossed | None:
     right = sum(_through(data, value) == words[at] for at, value in known.samples.items())
     signals = {f"A{pin}": f"A{line}" for pin, line in enumerate(order) if pin != line}
     signals |= {f"DQ{pin}": f"DQ{line}" for pin, line in enumerate(data) if pin != line}
-    return Crossed(signals, right) if signals and right >= _MATCH * len(words) else None
+    if not signals or right < _MATCH * len(words):
+        return None
+    twins = {twin for pair in enumerate(data) if pair[0] != pair[1] for twin in known.twin_of(pair)}
+    return Crossed(signals, right, [f"A{line}" for line in sorted(twins)])
 
 
 def _one_crossing(known: Known, peek: Peek, straight: Order) -> Iterator[Order]:

@@ -93,6 +93,7 @@ class Proof:
         """For a job that only reads: look for dead and slow lines, and leave out the shorts."""
         self.suspects = [fault for fault in self.suspects if fault.kind == "dead"]
         self.look_around(anchors)
+        self.rule_out_slow(anchors, self.suspects)
 
     def find_anchors(self, count: int = 64) -> list[int]:
         """Addresses all over the chip, most of them of words that are not erased."""
@@ -143,9 +144,9 @@ class Proof:
         values = self.memory.bus.run([step for look in looks for step in (look, _SETTLE, look)])
         return [value & layout.ones for value in values]
 
-    def rule_out_slow(self, places: Sequence[int]) -> None:
+    def rule_out_slow(self, places: Sequence[int], among: Iterable[Fault] | None = None) -> None:
         """Raise if a line lags at these places. It would seem dead, and misreport their words."""
-        for fault in possible_faults(self.size, self.memory.word, -1):
+        for fault in possible_faults(self.size, self.memory.word, -1) if among is None else among:
             pairs = [(at, alias) for at in places[:8] for alias in self.aliases(at, [fault])]
             words = self._at_once_and_settled(at for pair in pairs for at in (*pair, *pair[::-1]))
             lags = sum(

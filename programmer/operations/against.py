@@ -10,7 +10,7 @@ from programmer.errors import InputError, WiringError
 from programmer.images import Image
 from programmer.images.transform import swapped
 from programmer.lines import diagnosis
-from programmer.lines.faults import line_count, stuck_data
+from programmer.lines.faults import address_line, line_count, stuck_data
 from programmer.lines.order import Known
 from programmer.link import RemoteBus
 from programmer.operations import doctor
@@ -22,6 +22,7 @@ from programmer.target.results import Finding
 from programmer.target.wires import Wires, listed
 
 _MOST_LINES = 26
+_MOST_PARTS = 16
 
 
 def check_against(
@@ -44,24 +45,24 @@ def check_against(
         if _reads_as(memory, image, reporter):
             yield _agreement(Known(image, word), used, may_be_larger=used < lines and not named)
         else:
-            yield _disagreement(memory, wires, image, lines, used)
+            yield _disagreement(memory, wires, image, lines, used, size_known=bool(named))
     except WiringError as error:
-        if not named and error.signals == (f"A{used - 1}",):
-            error.add("A chip of half the image's size looks the same. To rule that out, name it.")
         yield doctor.fault(error)
 
 
-def _disagreement(memory: Memory, wires: Wires, image: Image, lines: int, used: int) -> Finding:
+def _sampled(memory: Memory, known: Known) -> dict[int, int]:
+    words = memory.peek(at * memory.word for at in known.samples)
+    return {at // memory.word: value for at, value in words.items()}
+
+
+def _disagreement(
+    memory: Memory, wires: Wires, image: Image, lines: int, used: int, *, size_known: bool
+) -> Finding:
     """Why the chip reads otherwise. Raises for a line that is dead or shorted."""
     word = memory.word
-
-    def sampled(known: Known) -> dict[int, int]:
-        words = memory.peek(at * word for at in known.samples)
-        return {at // word: value for at, value in words.items()}
-
     known, turned = Known(image, word), Known(swapped(image), word)
-    words = sampled(known)
-    if not known.is_like(words) and turned.is_like(sampled(turned)):
+    words = _sampled(memory, known)
+    if not known.is_like(words) and turned.is_like(_sampled(memory, turned)):
         text = "The chip holds the image with each pair of bytes swapped: try --swap."
         if word == 1:
             return Finding("order", "fault", text)
@@ -73,8 +74,10 @@ def _disagreement(memory: Memory, wires: Wires, image: Image, lines: int, used: 
         if known.is_like(words, but_for=1 << line) and not known.is_like(words):
             raise WiringError(wires.stuck(f"DQ{line}", level), signals=[f"DQ{line}"])
     seen = diagnosis.examine(memory, wires, word << used)
-    if error := seen.address_fault() or seen.data_fault():
+    if error := seen.address_fault(size_known=size_known) or seen.data_fault():
         raise error
+    if not size_known and seen.is_varied and seen.size_in_sight < image.end:
+        _check_parts(memory, wires, image, seen.size_in_sight)
     if known.is_like(words):
         text = (
             "The chip reads nearly as the image, and no order of its wires explains the rest.\n"
@@ -89,9 +92,24 @@ def _disagreement(memory: Memory, wires: Wires, image: Image, lines: int, used: 
         text = (
             "The chip does not read as the image, and no order of its wires explains that: it "
             "holds something else.\nCheck that this is the chip's own image, as it lies from "
-            "address 0."
+            "address 0. --skip drops a header."
         )
     return Finding("order", "fault", text)
+
+
+def _check_parts(memory: Memory, wires: Wires, image: Image, size: int) -> None:
+    """The chip repeats itself after `size` bytes. Raise if those are one part of the image."""
+    signal = address_line(size, memory.word)
+    for span in chunks([(image.start, image.end)], size)[:_MOST_PARTS]:
+        if (part := within(image, [span])).size:
+            known = Known(part, memory.word)
+            if known.is_like(_sampled(memory, known)):
+                raise WiringError(
+                    f"The chip is smaller than the image, or {wires.dead(signal)}\n"
+                    f"It reads as the image's {span[0]:#x}-{span[1] - 1:#x}, over and over. "
+                    "Name it with --chip to tell which.",
+                    signals=[signal],
+                )
 
 
 def _find_layout(bus: RemoteBus, named: Chip | None, image: Image) -> Memory:

@@ -136,9 +136,62 @@ def test_a_file_in_the_other_byte_order_is_not_blamed_on_sixteen_wires(tmp_path)
     assert "--format is for the file of --against" in cli(*command).err
 
 
-def test_an_image_too_large_for_the_chip_is_not_just_called_a_dead_line():
-    finding = against(Sim("SST39SF010", ROM), ROM + varied(len(ROM), 1))
-    assert "half the image's size" in finding.message
+@pytest.mark.parametrize(
+    ("fault", "image", "part"),
+    [
+        ("timing=typ", ROM + varied(len(ROM), 1), "0x0-0x1ffff"),
+        ("timing=typ", ROM + varied(3 * len(ROM), 1), "0x0-0x1ffff"),
+        ("stuck=A16:1", ROM, "0x10000-0x1ffff"),
+    ],
+    ids=["twice", "four times", "dead"],
+)
+def test_an_image_too_large_for_the_chip_is_not_just_called_a_dead_line(fault, image, part):
+    message = against(Sim(f"SST39SF010?{fault}", ROM), image).message
+    assert re.match(rf"The chip is smaller than the image, or A1[67] has no .*\n.*{part}", message)
+
+
+def test_a_header_on_the_file_is_not_blamed_on_a_wire(tmp_path):
+    (array := tmp_path / "chip.bin").write_bytes(ROM)
+    (image := tmp_path / "rom.bin").write_bytes(bytes(512) + ROM + b"tail")
+    command = "-p", url("SST39SF010", array), "doctor", "--against", image
+    run = cli(*command)
+    assert (run.code, "A17" in run.err, "--skip" in run.err) == (1, False, True)
+    assert cli(*command, "--skip", "512", "--length", "128K").code == 0
+
+
+def test_a_named_eprom_is_held_against_its_file(tmp_path):
+    (image := tmp_path / "rom.bin").write_bytes(ROM[:0x8000])
+    run = cli("-p", url("27C256?cross=A2:A9", image), "doctor", "--against", image, "-c", "27C256")
+    assert (run.code, "A2 and A9 are crossed" in run.err) == (4, True)
+
+
+@pytest.mark.parametrize("cross", ["A1:A2", "DQ1:DQ2"])
+def test_a_counter_cannot_tell_address_wires_from_data_wires(cross):
+    counter = bytes(range(256)) * 512
+    finding = against(Sim(f"SST39SF010?cross={cross}", counter), counter)
+    assert (finding.verdict, set(finding.signals)) == ("fault", {"A1", "A2", "DQ1", "DQ2"})
+    assert "swap" not in finding.message
+
+
+@pytest.mark.parametrize("named", [[], ["-c", "SST39SF010"]])
+def test_a_verify_names_a_crossing_that_spoils_the_id(tmp_path, named):
+    (array := tmp_path / "chip.bin").write_bytes(ROM)
+    (image := tmp_path / "rom.bin").write_bytes(ROM[0x8000:])
+    for pair in some(PAIRS, 3):
+        port = url(f"SST39SF010?cross={':'.join(pair)}", array)
+        run = cli("-p", port, "verify", image, "--offset", "0x8000", *named)
+        assert re.match("Error: (.* differ .*\n)?{} and {} are crossed".format(*pair), run.err)
+
+
+def test_a_cfi_part_whose_id_is_a_known_one_through_a_crossing_gets_a_warning():
+    run = cli("-p", "sim://S29GL032N-U?cross=DQ8:DQ9", "id")
+    assert (run.code, "DQ8 and DQ9 are crossed" in run.err) == (0, True)
+
+
+@pytest.mark.parametrize("line", ["A16", "A15"])
+def test_a_dump_names_a_slow_line(line):
+    with pytest.raises(WiringError, match=f"{line} is slow"):
+        programmer.connect(Sim(f"SST39SF010?slow={line}:3", ROM).port).read()
 
 
 def test_a_crossing_in_the_cfi_table_is_named_by_the_parts_own_pins():

@@ -1,5 +1,6 @@
 """Which part has given this ID."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -22,6 +23,8 @@ from programmer.lines.signs import Pair
 from programmer.link import RemoteBus
 from programmer.target.memory import Memory
 from programmer.target.wires import WIRE_CHECK, Wires
+
+log = logging.getLogger(__name__)
 
 
 def choose(
@@ -130,16 +133,21 @@ def _unknown(
     maker_id = signature.manufacturer_id
     kin = {chip.commands for chip in catalogue if chip.has_id and chip.manufacturer_id == maker_id}
     safe = signature.bus != "x8" or ("page" not in kin and (answer.takes_lone_writes or bool(kin)))
-    refusal = None
+    refusal, crossed = None, signs.crossed_id(signature, catalogue)
     if safe and (table := read_cfi(cycles, answer.layout)):
         try:
-            return chip_from_cfi(parse_cfi(table, signature), signature)
+            chip = chip_from_cfi(parse_cfi(table, signature), signature)
         except UnknownChipError as error:
             refusal = error
+        else:
+            # The table lies on DQ0-DQ7, so it stays whole through a crossing of the others.
+            if twins := {pair: twin for pair, twin in crossed.items() if twin.size == chip.size}:
+                log.warning("%s", _crossed_id(answer, twins, wires))
+            return chip
 
     if fault := _wiring_fault(bus, answer, wires):
         raise fault
-    maker, crossed = maker_name(signature.manufacturer_id), signs.crossed_id(signature, catalogue)
+    maker = maker_name(signature.manufacturer_id)
     if meant := (expected and _of(crossed, expected)) or (not maker and crossed):
         raise _crossed_id(answer, meant, wires)
     # Byte mode is told by each code coming twice, as it also does without A0.
