@@ -93,7 +93,7 @@ class Proof:
         """For a job that only reads: look for dead and slow lines, and leave out the shorts."""
         self.suspects = [fault for fault in self.suspects if fault.kind == "dead"]
         self.look_around(anchors)
-        self.rule_out_slow(anchors, self.suspects)
+        self.rule_out_slow(anchors[:4], self.suspects)
 
     def find_anchors(self, count: int = 64) -> list[int]:
         """Addresses all over the chip, most of them of words that are not erased."""

@@ -61,8 +61,8 @@ def test_no_touch_of_one_pin_or_two_keeps_an_output_against_another_or_a_rail(bo
 
 
 class Stops(Person):
-    def fit(self, line, text):
-        self.press("q")
+    def follow(self, text):
+        yield self.press("q" if text.startswith("Fix one end") else "\n")
 
 
 def with_chip(bench, board, **faults):
