@@ -15,11 +15,13 @@ from programmer.bits import exchanged
 from programmer.images import Image
 
 Order = tuple[int, ...]
+Pair = tuple[int, int]
 Peek = Callable[[Iterable[int]], Mapping[int, int]]
 
 _NOT_PADDING = re.compile(rb"[^\x00\xff]")
 _SAMPLES = 192
 _TELLING = 32  # words; fewer could match by chance
+_FEWEST_WRONG = 3  # different words, each found where a crossing would put it
 _MATCH = 0.97  # a few bytes may differ all the same: a serial number, or bit rot
 _MOST_TRIES = 150
 
@@ -42,8 +44,17 @@ class Known:
                 found.start() + (found.start() != start) * chance.randrange(256) if found else start
             )
             places += [(segment.address + at) // word, (segment.address + start) // word]
+        for line in range(self.lines):  # so that a little data behind one line is not missed
+            places += self._data_between(word << line, word << line + 1)
         self.samples = {at: value for at in places if (value := self.at(at)) is not None}
         self.telling = [at for at, value in self.samples.items() if self.is_data(value)]
+
+    def _data_between(self, start: int, end: int) -> list[int]:
+        """A few words, from the first between these byte addresses that is not padding."""
+        for address, data in self._segments:
+            if found := _NOT_PADDING.search(data, max(0, start - address), max(0, end - address)):
+                return [(address + found.start()) // self._word + n for n in (0, 1, 3, 6)]
+        return []
 
     def at(self, address: int) -> int | None:
         start = address * self._word
@@ -81,9 +92,9 @@ class Known:
         ]
         return sorted({*itertools.chain(*doubts)}, key=lambda name: (name[0], len(name), name))
 
-    def twin_of(self, data: tuple[int, int]) -> tuple[int, ...]:
+    def twin_of(self, data: Pair, pairs: Iterable[Pair] = ()) -> tuple[int, ...]:
         """Two address lines whose crossing reads as that of these data lines, as in a counter."""
-        for pair in itertools.combinations(range(self.lines), 2):
+        for pair in pairs or itertools.combinations(range(self.lines), 2):
             changes = (
                 there == exchanged(here, *data)
                 for at, here in self.samples.items()
@@ -104,7 +115,7 @@ class Crossed(NamedTuple):
 
     signals: dict[str, str]
     samples: int  # how many words this rests on
-    or_else: list[str]  # address lines that could be the wrong ones, in place of data lines
+    or_else: list[str]  # lines that could be the wrong ones just as well
 
 
 def _through(order: Mapping[int, int] | Order, value: int) -> int:
@@ -118,8 +129,42 @@ def _swapped(order: Order, one: int, other: int) -> Order:
 
 def find_crossed(known: Known, peek: Peek, lines: int) -> Crossed | None:
     """The wiring through which the chip reads as it does. None if that is straight, or unknown."""
-    if not known.is_telling:
-        return None
+    pairs = _exact_crossings(known, peek, lines)
+    if not pairs:
+        return _search(known, peek, lines) if known.is_telling else None
+    (one, other), *more = pairs
+    twins = [
+        f"DQ{line}"
+        for data in itertools.combinations(range(known.width), 2)
+        if known.twin_of(data, [(one, other)])
+        for line in data
+    ]
+    others = [f"A{line}" for line in sorted({*itertools.chain(*more)} - {one, other})]
+    signals = {f"A{one}": f"A{other}", f"A{other}": f"A{one}"}
+    return Crossed(signals, len(known.samples), others + twins)
+
+
+def _exact_crossings(known: Known, peek: Peek, lines: int) -> list[Pair]:
+    """Each exchange of two address lines that alone puts every sample right."""
+    words = peek(known.samples)
+    wrong = [at for at in known.telling if words[at] != known.samples[at]]
+    one_of_each = list({known.samples[at]: at for at in wrong}.values())
+    if len(one_of_each) < _FEWEST_WRONG:
+        return []
+    pairs = itertools.combinations(range(lines), 2)
+    left = [pair for pair in pairs if all(exchanged(at, *pair) != at for at in wrong)]
+    for places in (one_of_each[:_FEWEST_WRONG], known.samples):
+        words = peek(exchanged(at, *pair) for pair in left for at in places)
+        left = [
+            pair
+            for pair in left
+            if all(words[exchanged(at, *pair)] == known.samples[at] for at in places)
+        ]
+    return left
+
+
+def _search(known: Known, peek: Peek, lines: int) -> Crossed | None:
+    """For any number of crossings, and a chip that differs in a few bytes besides."""
     straight = tuple(range(lines))
 
     def read(order: Order) -> dict[int, int]:

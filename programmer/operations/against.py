@@ -1,12 +1,13 @@
 """`doctor --against`: holding the wires against a chip whose contents are known. It only reads."""
 
+import itertools
 import zlib
 from collections.abc import Iterator
 
 from programmer.bus import Read
-from programmer.chips import Chip
+from programmer.chips import BusMode, Chip
 from programmer.drivers import Layout, probe
-from programmer.errors import InputError, WiringError
+from programmer.errors import InputError, WiringError, with_list
 from programmer.images import Image
 from programmer.images.transform import swapped
 from programmer.lines import diagnosis
@@ -19,7 +20,7 @@ from programmer.target.fit import check_fits
 from programmer.target.memory import Memory, chunks, total
 from programmer.target.progress import Reporter
 from programmer.target.results import Finding
-from programmer.target.wires import Wires, listed
+from programmer.target.wires import WIRE_CHECK, Wires, listed
 
 _MOST_LINES = 26
 _MOST_PARTS = 16
@@ -86,13 +87,18 @@ def _disagreement(
     elif len(seen.words) == 1:
         text = (
             "The chip reads the same at every address, so it cannot show the wires' order.\n"
-            "It is blank or missing, or has no supply, or CE# or OE# does not arrive."
+            "It is blank or missing, or has no supply, or CE# or OE# does not arrive, or RESET# is "
+            "low. After a command that failed, unplug the board and try again."
         )
     else:
-        text = (
-            "The chip does not read as the image, and no order of its wires explains that: it "
-            "holds something else.\nCheck that this is the chip's own image, as it lies from "
-            "address 0. --skip drops a header."
+        text = with_list(
+            "The chip does not read as the image, and no order of its address or data wires "
+            "explains that.\nCheck that this is the chip's own image, as it lies from address 0; "
+            "--skip drops a header. The likely causes:",
+            "it holds something else",
+            "a command that failed has left it in another mode: unplug the board, and try again",
+            *["the image has too little varied data to show the wires"] * (not known.is_telling),
+            f"another wire is bad: take the chip out, and run {WIRE_CHECK}",
         )
     return Finding("order", "fault", text)
 
@@ -114,19 +120,33 @@ def _check_parts(memory: Memory, wires: Wires, image: Image, size: int) -> None:
 
 def _find_layout(bus: RemoteBus, named: Chip | None, image: Image) -> Memory:
     """With no ID to go by: whether the chip drives DQ8-DQ14, and whether A18 is its RESET#."""
-    places = list(Known(image, 1).samples)[:48]
+    samples, reach = Known(image, 1).samples, (1 << bus.info.address_lines) - 1
+    places = list(samples)[:48]
 
-    def looks(base: int) -> set[int]:
-        reach = (1 << bus.info.address_lines) - 1
-        return set(bus.run([Read((base | at >> n) & reach) for at in places for n in (0, 1)]))
+    def looks(base: int) -> list[tuple[int, int]]:
+        """For each place, the words where an x8 and an x16 chip would have its byte."""
+        values = bus.run([Read((base | at >> n) & reach) for at in places for n in (0, 1)])
+        return list(zip(values[::2], values[1::2], strict=True))
 
-    values, base = looks(0), 0
-    may_reset = named.reset_on_a18 if named else image.end <= probe.A18 and len(values) == 1
-    if may_reset and bus.info.address_lines > 18 and (named or len(looks(probe.A18)) > 1):
-        values, base = looks(probe.A18), probe.A18
-    wide = bus.info.data_lines == 16 and len({value & 0x7F00 for value in values}) > 1
-    byte_mode = named is not None and named.width == "x8/x16"
-    layout = Layout("x16" if wide else "byte" if byte_mode else "x8", base)
+    words, base = looks(0), 0
+    floats = len({*itertools.chain(*words)}) == 1
+    may_reset = named.reset_on_a18 if named else image.end <= probe.A18 and floats
+    if may_reset and reach > probe.A18 and ((above := looks(probe.A18)) != words or named):
+        words, base = above, probe.A18
+
+    high = {value >> 8 & 0x7F for value in itertools.chain(*words)}
+    driven = len(high) > 1 or high.pop().bit_count() < 6  # one low line may be a short
+    as_x8, as_x16 = (
+        sum(
+            pair[wide] >> 8 * (wide & at) & 0xFF == samples[at]
+            for at, pair in zip(places, words, strict=True)
+        )
+        for wide in (0, 1)
+    )
+    width = named.width if named else None
+    wide = width == "x16" or (width != "x8" and (driven or as_x8 < as_x16 == len(places)))
+    narrow: BusMode = "byte" if width == "x8/x16" else "x8"
+    layout = Layout("x16" if wide and bus.info.data_lines == 16 else narrow, base)
     bus.set_word(layout.word)
     return Memory(bus, layout)
 
