@@ -130,7 +130,7 @@ class Flash:
 
     def protected_blocks(self) -> tuple[int, ...]:
         self._allow([])
-        return self._checked_target.driver.protected_blocks()
+        return self._checked_target.protected_blocks()
 
     def cfi(self) -> Cfi | None:
         """The chip's query table, if it has one."""

@@ -23,7 +23,8 @@ def socket_of(flash: Flash, chip: ChipFacts | None, package: str | None, bus: st
     if wires.pinout is None:
         raise InputError(
             f"No pinout of the {chip.name} is on record.\n"
-            "If its datasheet shows a usual one, give only that, such as --package TSOP48."
+            "Check the wires against its datasheet. If that shows a pinout that other parts have, "
+            "name one of those, or give only --package."
         )
     return Socket.of(board, chip, wires)
 

@@ -1,7 +1,7 @@
 """What every driver offers, and the parts of it that no command set changes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from programmer.block_lists import name_blocks
@@ -160,6 +160,10 @@ class Driver(ABC):
         """Those of the address lines, given as bits, that a command is seen to depend on."""
         return []
 
+    def words_carried(self) -> set[int]:
+        """What DQ0-DQ7 are known to have carried for the chip to give its ID."""
+        return {0xAA, 0x55} if self.chip.has_id else set()
+
     def data_lines_ignored(self) -> list[int]:
         """The data lines on which a wrong bit fails to spoil a command, as if overruled."""
         return []
@@ -171,9 +175,14 @@ class Driver(ABC):
     def protected_blocks(self) -> tuple[int, ...]:
         chip, layout = self.chip, self.layout
         if chip.protection == "verify":
-            return tuple(b.number for b, flag in self._flags(chip.blocks).items() if flag & 1)
+            found = self._flags(chip.blocks)
+            self._check_flags({layout.at(b.start) | layout.pins(2): found[b] for b in found}, [1])
+            return tuple(block.number for block, flag in found.items() if flag & 1)
         if chip.protection == "lockout":
-            flags = self.read_in_id_mode([layout.at(area.address) for area in chip.lockouts])
+            places = [layout.at(area.address) for area in chip.lockouts]
+            flags = self.read_in_id_mode(places)
+            unused = range(LONG_UNLOCK[0].bit_length(), (chip.size // layout.word - 1).bit_length())
+            self._check_flags(dict(zip(places, flags, strict=True)), unused)
             return tuple(
                 block.number
                 for area, flag in zip(chip.lockouts, flags, strict=True)
@@ -181,6 +190,19 @@ class Driver(ABC):
                 if flag & 1
             )
         return ()
+
+    def _check_flags(self, flags: Mapping[int, int], lines: Iterable[int]) -> None:
+        """If one of these address lines is dead, the ID comes again, and reads as "protected"."""
+        maker, device = self.chip.manufacturer_id & 0xFF, self.chip.device_id & 0xFF
+        place = next((at for at, flag in flags.items() if flag & 0xFF == maker), None)
+        if place is None or maker == 1 or not maker & 1:  # AMD's code is a true flag too
+            return
+        shift = self.layout.mode == "byte"
+        if self.read_in_id_mode([place ^ 1 << shift])[0] & 0xFF == device:
+            raise MisheardError(
+                "The chip gives its ID in place of its blocks' protection",
+                signals=[f"A{line + shift}" for line in lines],
+            )
 
     def _flags(self, blocks: Sequence[Block]) -> dict[Block, int]:
         """What ID mode gives with A1 high, and A0 and A6 low (BM29F040 datasheet, Table 5)."""

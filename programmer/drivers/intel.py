@@ -100,6 +100,10 @@ class IntelDriver(Driver):
             self.reset()
         return () if status & SUSPENDED else None
 
+    def words_carried(self) -> set[int]:
+        """There are no unlock cycles, so only what ID mode gives counts."""
+        return set(self.read_in_id_mode([self.layout.pins(offset) for offset in range(3)]))
+
     def _to_id_mode(self) -> list[Step]:
         return self._anywhere(READ_ID)
 

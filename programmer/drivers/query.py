@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from programmer.bits import exchanged
 from programmer.bus import Cycles, Delay, Read, Step, Write
 from programmer.chips.cfi import is_amd_set, table_length
-from programmer.drivers import intel, jedec
+from programmer.drivers import jedec
 from programmer.drivers.base import Layout, MisheardError
 
 CFI_QUERY = 0x98
@@ -32,7 +32,8 @@ def _entries(layout: Layout) -> Iterator[tuple[Layout, list[Step]]]:
 
 def _query(bus: Cycles, layout: Layout, entry: list[Step], length: int) -> bytes | None:
     looks = [Read(layout.pins(offset)) for offset in range(length)]
-    leave = [Write(layout.base, code) for code in (jedec.READ_RESET, intel.READ_ARRAY)]
+    # Intel's Read Array is FFh. All ones arrive as that through any crossing of data wires.
+    leave = [Write(layout.base, code) for code in (jedec.READ_RESET, layout.ones)]
     values = bus.run([*entry, *looks, *leave, Delay(jedec.RESET_US), *looks[0x10:0x30]])
     table = bytes(value & 0xFF for value in values)
     if table[0x10:0x30] == table[length:]:  # just array data

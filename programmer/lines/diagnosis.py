@@ -14,7 +14,7 @@ from programmer.lines.proof import Proof
 from programmer.link import RemoteBus
 from programmer.protocol import Line
 from programmer.target import Target
-from programmer.target.memory import Memory
+from programmer.target.memory import Memory, UnsteadyError
 from programmer.target.wires import WIRE_CHECK, Wires, line_name, listed
 
 # Fewer different words than this, and a line that seems to do nothing may just not be used.
@@ -122,6 +122,19 @@ def examine(memory: Memory, wires: Wires, size: int) -> Examination:
     return Examination(proof, {*proof.seen.values(), *memory.peek([0, *anchors]).values()})
 
 
+@contextlib.contextmanager
+def slow_lines_named(memory: Memory, wires: Wires, size: int) -> Iterator[None]:
+    """If two reads differ for a slow line, say that. With a `size` of 0 nothing more is read."""
+    try:
+        yield
+    except UnsteadyError as error:
+        (start, end), word = error.span, memory.word
+        spread = (start + (end - start) * n // 5 // word * word for n in range(1, 5))
+        if size:
+            Proof(memory, wires, size).rule_out_slow([*range(start, end, word)[:4], *spread])
+        raise
+
+
 def second_thoughts(target: Target) -> Iterator[str]:
     """After a failure: any sign that a wire is to blame. A contact may have gone meanwhile."""
     memory, size = target.memory, target.chip.size
@@ -132,6 +145,10 @@ def second_thoughts(target: Target) -> Iterator[str]:
             seen = examine(memory, target.wires, size)
             if error := seen.address_fault():
                 yield f"{error} {MIRRORED}" if seen.may_be_mirrored() else str(error)
+            if target.chip.commands == "intel":  # it answers even with a data line stuck
+                stuck = [*faults.stuck_data(seen.words | target.driver.words_carried(), 8)]
+                if len(stuck) == 1 and stuck[0][1]:
+                    yield target.wires.stuck(f"DQ{stuck[0][0]}", 1)
     except WiringError as error:
         yield str(error)
 
@@ -176,7 +193,18 @@ def explain_silence(
     unlock = f"one of {listed(f'A{n}' for n in range(15))} or DQ0-DQ7 is bad, or two are crossed"
     next_step = f"Take the chip out, and run {WIRE_CHECK}."
     low = ["the supply is still on 3V3, from the wire check"] * wires.has_supply_for_wire_check
+    spans = [(segment.address, segment.end) for segment in before.segments]
+    was, now = b"".join(s.data for s in before.segments), b"".join(memory.read_once(spans))
+    if len(set(was)) >= _VARIED and 1 < len(set(now)) < _VARIED // 2:
+        return WiringError(
+            wires.suspect("The chip took the ID command, and will not leave that mode", ())
+            + " Unplug the board first, which ends the mode."
+        )
     if len(seen.words) > 1:
+        no_id = [
+            "it is a 28C EEPROM, which has no ID: name it with --chip",
+            "it is a ROM or an EPROM: dump it with 'flashprog read --no-probe --length N FILE'",
+        ]
         first = " ".join(f"{value:02X}" for value in memory.peek([0, 1]).values())
         return WiringError(
             with_list(
@@ -186,14 +214,15 @@ def explain_silence(
                 *low,
                 f"WE# is open: check {wires.route('WE#')}",
                 unlock,
-                "it is a 28C EEPROM, which has no ID: name it with --chip",
-                "it is a ROM or an EPROM: dump it with 'flashprog read --no-probe --length N FILE'",
+                *([] if expected else no_id),
             ),
             signals=["WE#"],
         )
     some = "" if expected else ", if it has that pin,"
     straps = {
-        f"RESET#{some} is not held high": not expected or expected.reset_pin,
+        f"RESET#{some} is not held high": not expected
+        or (expected.reset_pin and not expected.reset_on_a18),
+        f"RESET# is not held high: check {wires.route('A18')}": expected and expected.reset_on_a18,
         f"BYTE#{some} is loose: tie it high for x16, low for byte mode": not expected
         or expected.width == "x8/x16",
     }

@@ -71,13 +71,12 @@ def check_by_reading(target: Target) -> Iterator[Finding]:
     data_lines, address_lines = _lines(target)
     try:
         seen = diagnosis.examine(target.memory, target.wires, target.chip.size)
+        target.protected_blocks()
     except WiringError as error:
         yield fault(error)
         return
 
-    words = set(seen.words)
-    if target.chip.has_id:  # the unlock cycles have carried both levels on DQ0-DQ7
-        words |= {0xAA, 0x55, target.signature.manufacturer_id & 0xFF}
+    words = seen.words | target.driver.words_carried()
     if unproved := [f"DQ{line}" for line, _ in faults.stuck_data(words, 8 * word)]:
         text = f"{listed(unproved)} had one level in all that was read. {_MORE}"
         yield Finding("data", "unproved", text, tuple(unproved))
@@ -106,7 +105,11 @@ def check_by_reading(target: Target) -> Iterator[Finding]:
 
 def check_by_writing(target: Target, progress: OnProgress | None) -> Iterator[Finding]:
     """Fill the chip with random data, which proves every line as any write does, and erase it."""
-    protected = target.driver.protected_blocks()
+    try:
+        protected = target.protected_blocks()
+    except WiringError as error:
+        yield fault(error)
+        return
     if len(protected) == len(target.chip.blocks):
         yield from check_by_reading(target)
         yield Finding("cells", "unproved", "Every block is protected, so none could be written.")

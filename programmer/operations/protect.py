@@ -104,7 +104,7 @@ def protect(
     reporter: Reporter,
 ) -> tuple[int, ...]:
     way = _lock_bits(target, technique) or _technique(target, technique, experimental)
-    before = set(target.driver.protected_blocks())
+    before = set(target.protected_blocks())
     due = [block for block in blocks if block.number not in before]
     if isinstance(way, IntelDriver):
         for block in due:
@@ -118,7 +118,7 @@ def unprotect(
     target: Target, technique: Technique | None, experimental: bool, reporter: Reporter
 ) -> None:
     way = _lock_bits(target, technique) or _technique(target, technique, experimental)
-    blocks, before = target.chip.blocks, target.driver.protected_blocks()
+    blocks, before = target.chip.blocks, target.protected_blocks()
     if not before:
         return
     if isinstance(way, IntelDriver):
@@ -141,7 +141,7 @@ def _protect(way: high_voltage.Technique, blocks: Sequence[Block], reporter: Rep
 
 def _confirm(target: Target, wanted: set[int]) -> tuple[int, ...]:
     """Ask again in the ordinary way: with the 12 V supply off, the verify reads array data."""
-    protected = target.driver.protected_blocks()
+    protected = target.protected_blocks()
     if wrong := sorted(wanted ^ set(protected)):
         suspect = "that the 12 V supply is on, and within 11.5 to 12.5 V"
         if has_lock_bits(target.chip):

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from programmer.chips import Chip
 from programmer.drivers import Layout
-from programmer.errors import InputError, UnsupportedError, WiringError
+from programmer.errors import InputError, UnsupportedError
 from programmer.lines import faults
+from programmer.lines.diagnosis import slow_lines_named
 from programmer.lines.proof import Proof
 from programmer.lines.testwords import data_places
 from programmer.link import RemoteBus
@@ -27,13 +28,8 @@ _VERY_VARIED = 100  # more than text has, in which DQ7 never changes
 
 def dump(memory: Memory, wires: Wires, span: Span, size: int, reporter: Reporter) -> bytes:
     """`size` is how much of the chip may be looked at besides."""
-    try:
+    with slow_lines_named(memory, wires, size):
         (data,) = memory.read([span], reporter)
-    except WiringError:  # the passes differ
-        if size:
-            proof = Proof(memory, wires, size)
-            proof.check_lines(proof.find_anchors())
-        raise
     if size:  # a slow line may spoil both passes alike, so look for one
         Proof(memory, wires, size).check_lines(data_places(data, span[0], memory.word)[:8])
     for warning in _warnings(data, span[0], memory.word, wires):

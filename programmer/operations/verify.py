@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from programmer.block_lists import name_blocks
+from programmer.errors import WiringError
 from programmer.images import Image, Segment, swap_bytes
 from programmer.lines import diagnosis
 from programmer.lines.faults import line_count
@@ -29,7 +30,8 @@ def verify(target: Target, image: Image, reporter: Reporter, *, alone: bool) -> 
 
     `alone` is False while an erase is suspended, when other parts of the chip must not be read.
     """
-    result = compare(target, image, reporter, look_further=alone)
+    with diagnosis.slow_lines_named(target.memory, target.wires, target.chip.size * alone):
+        result = compare(target, image, reporter, look_further=alone)
     if result and not target.chip.has_id and not shows_data(target):
         return replace(result, hints=(looks_empty(target.chip),))
     word = target.memory.word
@@ -38,9 +40,15 @@ def verify(target: Target, image: Image, reporter: Reporter, *, alone: bool) -> 
         if crossed := diagnosis.crossed_wires(target.memory, target.wires, image, count):
             return replace(result, hints=(str(crossed),))
     anchors = [at for s in image.segments[:4] for at in data_places(s.data, s.address, word)]
+    proof = Proof(target.memory, target.wires, target.chip.size)
+    if alone and not result and not result.hints:
+        places = [at - at % word for at, _, _ in result.differences[:4]]
+        try:
+            proof.rule_out_slow([*dict.fromkeys(places), *anchors])
+        except WiringError as error:
+            return replace(result, hints=(str(error),))
     if not result or not alone or not anchors:
         return result
-    proof = Proof(target.memory, target.wires, target.chip.size)
     proof.check_lines(anchors)
     if proof.suspects:
         proof.try_commands(target.driver)

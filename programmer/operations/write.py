@@ -6,6 +6,7 @@ from dataclasses import fields
 
 from programmer.block_lists import name_blocks
 from programmer.errors import StateError, VerifyError
+from programmer.lines.diagnosis import slow_lines_named
 from programmer.operations.steps.erase import check_dq2, erase_blocks
 from programmer.operations.steps.job import Job, Run, heed_earlier_runs, running
 from programmer.operations.steps.neighbours import check_neighbours, sample_neighbours
@@ -29,7 +30,11 @@ from programmer.target.results import EraseResult, WriteResult
 def write(target: Target, job: Job, reporter: Reporter, journal: Journal) -> WriteResult:
     check_writable(target.chip, target.memory.word)
     check_pace(target.chip, target.memory.bus.settle_us)
-    with running(target, reporter, journal) as run:
+    in_sight = 0 if job.paused else target.chip.size
+    with (
+        running(target, reporter, journal) as run,
+        slow_lines_named(target.memory, target.wires, in_sight),
+    ):
         job, earlier = heed_earlier_runs(target, job)
         run = try_eeprom(run, job)
         survey = survey_chip(run, job)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from programmer.chips import Block, Chip, Signature
 from programmer.drivers import Driver
+from programmer.drivers.base import MisheardError
 from programmer.target.memory import Memory
 from programmer.target.wires import Wires
 
@@ -16,6 +17,13 @@ class Target:
     driver: Driver
     memory: Memory
     wires: Wires
+
+    def protected_blocks(self) -> tuple[int, ...]:
+        try:
+            return self.driver.protected_blocks()
+        except MisheardError as error:
+            error.args = (self.wires.suspect(str(error), error.signals),)
+            raise
 
     def erase_unit(self, address: int) -> Block:
         """The least that an erase of this address takes."""

@@ -27,6 +27,17 @@ def total(spans: Iterable[Span]) -> int:
     return sum(end - start for start, end in spans)
 
 
+class UnsteadyError(WiringError):
+    def __init__(self, span: Span) -> None:
+        start, end = self.span = span
+        super().__init__(
+            f"Two reads of {start:#x}-{end - 1:#x} differ, so neither can be trusted.\n"
+            "Clean and reseat the chip, check its supply and its 100 nF capacitor, "
+            "and try --settle 5.",
+            address=start,
+        )
+
+
 class Memory:
     """Except where it says otherwise, a method takes spans of whole words."""
 
@@ -93,9 +104,4 @@ class Memory:
         """Raise unless another pass over the spans gives the same CRCs."""
         for (start, end), first, second in zip(spans, crcs, self.crcs(spans, advance), strict=True):
             if first != second:
-                raise WiringError(
-                    f"Two reads of {start:#x}-{end - 1:#x} differ, so neither can be trusted. "
-                    "Clean and reseat the chip, check its supply and its 100 nF capacitor, "
-                    "and try --settle 5.",
-                    address=start,
-                )
+                raise UnsteadyError((start, end))

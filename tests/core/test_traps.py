@@ -184,7 +184,7 @@ def test_9_the_bright_part_shows_its_suspend_outside_the_block(kind):
 @BOTH
 def test_10_data_that_looks_like_an_id_is_not_one(kind):
     with bench(kind, contents=b"\x20\xe2" + OLD, open="WE") as socket:
-        with pytest.raises(programmer.WiringError, match="20 E2.*WE#") as caught:
+        with pytest.raises(programmer.WiringError, match="WE#.*20 E2") as caught:
             programmer.connect(socket.port)
         assert caught.value.signals == ("WE#",)
 

@@ -183,15 +183,96 @@ def test_a_verify_names_a_crossing_that_spoils_the_id(tmp_path, named):
         assert re.match("Error: (.* differ .*\n)?{} and {} are crossed".format(*pair), run.err)
 
 
-def test_a_cfi_part_whose_id_is_a_known_one_through_a_crossing_gets_a_warning():
-    run = cli("-p", "sim://S29GL032N-U?cross=DQ8:DQ9", "id")
-    assert (run.code, "DQ8 and DQ9 are crossed" in run.err) == (0, True)
+def test_a_cfi_part_whose_id_is_a_known_one_through_a_crossing_is_not_driven():
+    with pytest.raises(WiringError, match="DQ8 and DQ9 are crossed"):
+        programmer.connect(Sim("Am29LV160DB?board=pico-x16&cross=DQ8:DQ9").port)
+
+
+def test_a_verify_names_a_crossing_that_leaves_an_intel_part_in_another_mode(tmp_path):
+    (image := tmp_path / "rom.bin").write_bytes(ROM * 2)
+    run = cli("-p", url("28F200B5T?cross=DQ7:DQ13", image), "verify", image)
+    assert (run.code, "DQ7 and DQ13 are crossed" in run.err) == (4, True)
+
+
+def test_a_chip_that_stays_in_id_mode_is_not_said_to_take_no_commands():
+    with pytest.raises(WiringError, match="will not leave"):
+        programmer.connect(Sim("AT29C010A?sdp=1&cross=DQ1:DQ5", ROM).port)
+
+
+POOR_IMAGES = {
+    "words that count": b"".join(n.to_bytes(2, "little") for n in range(0x10000)),
+    "folded address": bytes((at ^ at >> 8) & 0xFF for at in range(len(ROM))),
+    "padded": ROM[:34_000].ljust(len(ROM), b"\xff"),
+    "tiny": ROM[:100].ljust(len(ROM), b"\xea"),
+}
+
+
+@pytest.mark.parametrize("name", POOR_IMAGES)
+def test_a_poor_image_never_gets_a_sound_wire_swapped(name):
+    image, named = POOR_IMAGES[name], 0
+    usual = [("A1", "A3"), ("A2", "A9"), ("A9", "A10"), ("A15", "A16")]
+    for pair in (pairs := [*usual, *some(PAIRS, 0)]):
+        finding = against(Sim(f"SST39SF010?cross={':'.join(pair)}", image), image)
+        if finding.verdict == "fault" and finding.signals:
+            named += 1
+            assert set(pair) <= set(finding.signals), pair
+            assert "swap" not in finding.message or finding.signals == pair
+        else:
+            assert finding.verdict != "ok", pair
+    assert named >= len(pairs) // 2
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize(
+    ("chip", "fill"),
+    [("M29F200BB", b"\x71\x4e"), ("M29F200BB", b"\x12\xff"), ("M29F002T", b"\xea\xea")],
+)
+def test_sound_wires_pass_though_the_image_is_nearly_all_fill(chip, fill, named):
+    image = overlay(fill * 0x20000, b"\1\xff\2\xff\3\xff", 0)
+    finding = against(Sim(chip, image), image, chip=chip if named else None)
+    assert finding.message.startswith("The chip reads as the image")
 
 
 @pytest.mark.parametrize("line", ["A16", "A15"])
-def test_a_dump_names_a_slow_line(line):
-    with pytest.raises(WiringError, match=f"{line} is slow"):
-        programmer.connect(Sim(f"SST39SF010?slow={line}:3", ROM).port).read()
+@pytest.mark.parametrize("chip", ["SST39SF010", "M29F200BB"])
+def test_a_dump_and_a_verify_name_a_slow_line(chip, line):
+    held = varied(0x40000)[: 0x20000 << (chip == "M29F200BB")]
+    with programmer.connect(Sim(f"{chip}?slow={line}:3", held).port) as flash:
+        with pytest.raises(WiringError, match=f"{line} is slow"):
+            flash.read()
+        with pytest.raises(WiringError, match=f"{line} is slow"):
+            raise WiringError("".join(flash.verify(held).hints))
+
+
+def test_so_does_a_write_to_an_eeprom():
+    socket = Sim("AT28C256?slow=A13:3", ROM[:0x8000])
+    with (
+        programmer.connect(socket.port, chip="AT28C256") as flash,
+        pytest.raises(WiringError, match="A13 is slow"),
+    ):
+        flash.write(ROM[-0x8000:])
+
+
+@pytest.mark.parametrize(
+    ("spec", "line"), [("28F004S5?stuck=A1:0", "A1"), ("AT49F512?stuck=A15:1", "A15")]
+)
+def test_a_dead_line_is_not_taken_for_protection(spec, line):
+    socket = Sim(spec)
+    with programmer.connect(socket.port) as flash:
+        with pytest.raises(WiringError, match="in place of its blocks' protection") as caught:
+            flash.write(b"data", 0x800, skip_protected=True)
+        assert caught.value.signals == flash.doctor().findings[-1].signals == (line,)
+    assert set(socket.contents) == {0xFF}
+
+
+def test_a_data_line_that_a_blank_intel_part_never_showed_low_is_unproved_and_then_named():
+    with programmer.connect(Sim("28F004S5?stuck=DQ7:1").port) as flash:
+        (data,) = (finding for finding in flash.doctor().findings if finding.check == "data")
+        assert (data.verdict, data.signals) == ("unproved", ("DQ7",))
+        with pytest.raises(programmer.FlashprogError, match="DQ7 is always high"):
+            flash.write(ROM[:64])
+    with programmer.connect(Sim("28F004S5").port) as flash:
+        assert ("data", "ok") in [finding[:2] for finding in flash.doctor().findings]
 
 
 def test_a_crossing_in_the_cfi_table_is_named_by_the_parts_own_pins():
@@ -286,7 +367,12 @@ def test_doctor_names_a_slow_line_that_spoils_its_first_reads():
 
 @pytest.mark.parametrize(
     ("named", "pins"),
-    [(None, {"RESET#", "BYTE#"}), ("M29F800AB", {"RESET#", "BYTE#"}), ("M29F040B", set())],
+    [
+        (None, {"RESET#", "BYTE#"}),
+        ("M29F800AB", {"RESET#", "BYTE#"}),
+        ("M29F040B", set()),
+        ("M29F002T", {"RESET#"}),
+    ],
 )
 def test_the_no_chip_message_names_the_pins_that_the_part_has(named, pins):
     with pytest.raises(NoChipError) as caught:

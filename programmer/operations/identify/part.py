@@ -1,6 +1,5 @@
 """Which part has given this ID."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -23,8 +22,6 @@ from programmer.lines.signs import Pair
 from programmer.link import RemoteBus
 from programmer.target.memory import Memory
 from programmer.target.wires import WIRE_CHECK, Wires
-
-log = logging.getLogger(__name__)
 
 
 def choose(
@@ -141,8 +138,9 @@ def _unknown(
             refusal = error
         else:
             # The table lies on DQ0-DQ7, so it stays whole through a crossing of the others.
-            if twins := {pair: twin for pair, twin in crossed.items() if twin.size == chip.size}:
-                log.warning("%s", _crossed_id(answer, twins, wires))
+            high = {pair: twin for pair, twin in crossed.items() if int(pair[0][2:]) >= 8}
+            if twins := {pair: twin for pair, twin in high.items() if twin.size == chip.size}:
+                raise _crossed_id(answer, twins, wires)
             return chip
 
     if fault := _wiring_fault(bus, answer, wires):
