@@ -92,6 +92,10 @@ class Known:
         ]
         return sorted({*itertools.chain(*doubts)}, key=lambda name: (name[0], len(name), name))
 
+    def witnesses(self, line: int) -> list[int]:
+        """The samples that would read otherwise if this address line were dead."""
+        return [at for at, value in self.samples.items() if self.at(at ^ 1 << line) != value]
+
     def twin_of(self, data: Pair, pairs: Iterable[Pair] = ()) -> tuple[int, ...]:
         """Two address lines whose crossing reads as that of these data lines, as in a counter."""
         for pair in pairs or itertools.combinations(range(self.lines), 2):
@@ -153,6 +157,8 @@ def _exact_crossings(known: Known, peek: Peek, lines: int) -> list[Pair]:
         return []
     pairs = itertools.combinations(range(lines), 2)
     left = [pair for pair in pairs if all(exchanged(at, *pair) != at for at in wrong)]
+    # A line that the chip lacks leads to a mirror, which proves nothing if the image repeats.
+    left = [pair for pair in left if pair[1] < known.lines or known.witnesses(pair[0])]
     for places in (one_of_each[:_FEWEST_WRONG], known.samples):
         words = peek(exchanged(at, *pair) for pair in left for at in places)
         left = [
@@ -190,13 +196,17 @@ def _search(known: Known, peek: Peek, lines: int) -> Crossed | None:
             order = simpler
     words = read(order)
     data = _data_order(known, words)
-    right = sum(_through(data, value) == words[at] for at, value in known.samples.items())
+    right = {at for at, value in known.samples.items() if _through(data, value) == words[at]}
+    for pin in (pin for pin in range(known.lines) if order[pin] >= known.lines):
+        witnesses = known.witnesses(pin)  # as in _exact_crossings
+        if len(right.intersection(witnesses)) <= _MATCH * len(witnesses):
+            return None
     signals = {f"A{pin}": f"A{line}" for pin, line in enumerate(order) if pin != line}
     signals |= {f"DQ{pin}": f"DQ{line}" for pin, line in enumerate(data) if pin != line}
-    if not signals or right < _MATCH * len(words):
+    if not signals or len(right) < _MATCH * len(words):
         return None
     twins = {twin for pair in enumerate(data) if pair[0] != pair[1] for twin in known.twin_of(pair)}
-    return Crossed(signals, right, [f"A{line}" for line in sorted(twins)])
+    return Crossed(signals, len(right), [f"A{line}" for line in sorted(twins)])
 
 
 def _one_crossing(known: Known, peek: Peek, straight: Order) -> Iterator[Order]:

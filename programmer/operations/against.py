@@ -75,9 +75,12 @@ def _disagreement(
         if known.is_like(words, but_for=1 << line) and not known.is_like(words):
             raise WiringError(wires.stuck(f"DQ{line}", level), signals=[f"DQ{line}"])
     seen = diagnosis.examine(memory, wires, word << used)
-    if error := seen.address_fault(size_known=size_known) or seen.data_fault():
+    repeats = {f"A{line}" for line in range(used) if not known.witnesses(line)}  # as it should
+    error = seen.address_fault(size_known=size_known) or seen.data_fault()
+    if error and not repeats.issuperset(error.signals):
         raise error
-    if not size_known and seen.is_varied and seen.size_in_sight < image.end:
+    beyond = range(line_count(seen.size_in_sight, word), used)
+    if not size_known and seen.is_varied and any(f"A{line}" not in repeats for line in beyond):
         _check_parts(memory, wires, image, seen.size_in_sight)
     if known.is_like(words):
         text = (

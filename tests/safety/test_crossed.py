@@ -222,6 +222,14 @@ def test_a_poor_image_never_gets_a_sound_wire_swapped(name):
     assert named >= len(pairs) // 2
 
 
+@pytest.mark.parametrize("image", [ROM[:0x8000] * 4, POOR_IMAGES["tiny"]], ids=["mirrored", "tiny"])
+@pytest.mark.parametrize("damage", [bytes(64), BLANK[:0x4000]], ids=["a little", "a block"])
+def test_damage_to_one_copy_in_an_image_that_repeats_is_blamed_on_no_wire(image, damage):
+    for at in (0x4000, 0x8000, 0x1C000):
+        finding = against(Sim("SST39SF010", overlay(image, damage, at)), image)
+        assert (finding.verdict, finding.signals) == ("fault", ()), hex(at)
+
+
 @pytest.mark.parametrize("named", [False, True])
 @pytest.mark.parametrize(
     ("chip", "fill"),
