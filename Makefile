@@ -73,10 +73,12 @@ fuzz: setup
 mutations: setup
 	$(BIN)/python -m tests.core.mutations
 
-# Whole ROMs on every core part and board, and flashrom on every part that it knows.
+# All of what CI samples: whole ROMs on every board, flashrom on every part, every crossing.
 long: setup
 	FLASHPROG_LONG=1 $(BIN)/pytest -n 2 --timeout 1800 tests/core/test_real_roms.py tests/pico \
-		tests/boards/test_owned_boards.py tests/second_opinions tests/wire_check
+		tests/boards/test_owned_boards.py tests/boards/test_pictures.py tests/second_opinions \
+		tests/catalogue/test_eeproms.py tests/catalogue/test_on_firmware.py \
+		tests/safety/test_crossed.py tests/wire_check
 
 hil: .venv/developing
 	$(BIN)/pytest tests/hil --flashprog-port '$(PORT)' --flashprog-allow-writes

@@ -2,14 +2,14 @@
 
 import contextlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from programmer.bus import Read
-from programmer.chips import Chip
-from programmer.errors import ChipError, LinkError, NoChipError, WiringError, with_list
+from programmer.errors import LinkError, WiringError
 from programmer.images import Image
 from programmer.lines import faults
-from programmer.lines.order import Known, find_crossed
+from programmer.lines.known import Known
+from programmer.lines.order import find_crossed
 from programmer.lines.proof import Proof
 from programmer.link import RemoteBus
 from programmer.protocol import Line
@@ -175,66 +175,4 @@ def crossed_wires(memory: Memory, wires: Wires, image: Image, lines: int) -> Wir
     evidence = f"Read through those wires, {found.samples} sampled words are the image's."
     return WiringError(
         "\n".join([*wires.misplaced(found.signals), evidence]), signals=found.signals
-    )
-
-
-def explain_silence(
-    memory: Memory, wires: Wires, expected: Chip | None, before: Image
-) -> ChipError:
-    """Why nothing answers the ID command. `before` was read ahead of the first write."""
-    size = expected.size if expected and expected.width == "x8" else None
-    reach = memory.layout.base or 1 << min(memory.bus.info.address_lines, 22)
-    seen = examine(memory, wires, size or reach)
-    # A spoilt command may have hidden the array: with DQ3 high, 90h is the CFI query.
-    ever = replace(seen, words=seen.words.union(*(data for _, data in before.segments)))
-    if error := seen.address_fault(size_known=bool(size)) or ever.data_fault():
-        error.args = (f"The chip can be read but gives no ID. {error}",)
-        return error
-    unlock = f"one of {listed(f'A{n}' for n in range(15))} or DQ0-DQ7 is bad, or two are crossed"
-    next_step = f"Take the chip out, and run {WIRE_CHECK}."
-    low = ["the supply is still on 3V3, from the wire check"] * wires.has_supply_for_wire_check
-    spans = [(segment.address, segment.end) for segment in before.segments]
-    was, now = b"".join(s.data for s in before.segments), b"".join(memory.read_once(spans))
-    if len(set(was)) >= _VARIED and 1 < len(set(now)) < _VARIED // 2:
-        return WiringError(
-            wires.suspect("The chip took the ID command, and will not leave that mode", ())
-            + " Unplug the board first, which ends the mode."
-        )
-    if len(seen.words) > 1:
-        no_id = [
-            "it is a 28C EEPROM, which has no ID: name it with --chip",
-            "it is a ROM or an EPROM: dump it with 'flashprog read --no-probe --length N FILE'",
-        ]
-        first = " ".join(f"{value:02X}" for value in memory.peek([0, 1]).values())
-        return WiringError(
-            with_list(
-                "The chip can be read but takes no commands: WE# does not reach it, or another "
-                f"wire spoils them. In place of an ID it gives its own first bytes, {first}.\n"
-                f"{next_step} The likely causes:",
-                *low,
-                f"WE# is open: check {wires.route('WE#')}",
-                unlock,
-                *([] if expected else no_id),
-            ),
-            signals=["WE#"],
-        )
-    some = "" if expected else ", if it has that pin,"
-    straps = {
-        f"RESET#{some} is not held high": not expected
-        or (expected.reset_pin and not expected.reset_on_a18),
-        f"RESET# is not held high: check {wires.route('A18')}": expected and expected.reset_on_a18,
-        f"BYTE#{some} is loose: tie it high for x16, low for byte mode": not expected
-        or expected.width == "x8/x16",
-    }
-    return NoChipError(
-        with_list(
-            f"No chip answers: every address reads {seen.words.pop():02X}h.\n"
-            f"If a chip is in the socket, take it out and run {WIRE_CHECK}. The likely causes:",
-            "the chip is the wrong way round, or has no supply",
-            *low,
-            f"CE# does not arrive: check {wires.route('CE#')}",
-            f"OE# does not arrive: check {wires.route('OE#')}",
-            *(text for text, has_it in straps.items() if has_it),
-            f"the chip is blank, and WE# or {unlock}; for a slow wire, try --settle 10",
-        )
     )

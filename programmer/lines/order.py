@@ -6,112 +6,17 @@ Addresses here count words. An *order* gives, for each pin of the chip, the boar
 
 import itertools
 import random
-import re
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from programmer.bits import exchanged
-from programmer.images import Image
+from programmer.lines.known import MATCH, Known, Pair
 
 Order = tuple[int, ...]
-Pair = tuple[int, int]
 Peek = Callable[[Iterable[int]], Mapping[int, int]]
 
-_NOT_PADDING = re.compile(rb"[^\x00\xff]")
-_SAMPLES = 192
-_TELLING = 32  # words; fewer could match by chance
 _FEWEST_WRONG = 3  # different words, each found where a crossing would put it
-_MATCH = 0.97  # a few bytes may differ all the same: a serial number, or bit rot
 _MOST_TRIES = 150
-
-
-class Known:
-    """What the chip holds, where the image covers it."""
-
-    def __init__(self, image: Image, word: int) -> None:
-        self._segments, self._word = image.segments, word
-        self.width = 8 * word
-        self.lines = ((image.end - 1) // word).bit_length()
-        chance, places = random.Random(0), []
-        for segment in chance.choices(
-            image.segments, [len(s.data) for s in image.segments], k=_SAMPLES
-        ):
-            start = chance.randrange(len(segment.data))
-            found = _NOT_PADDING.search(segment.data, start) or _NOT_PADDING.search(segment.data)
-            # Past the start of the data, or padding would send every sample to one byte.
-            at = (
-                found.start() + (found.start() != start) * chance.randrange(256) if found else start
-            )
-            places += [(segment.address + at) // word, (segment.address + start) // word]
-        for line in range(self.lines):  # so that a little data behind one line is not missed
-            places += self._data_between(word << line, word << line + 1)
-        self.samples = {at: value for at in places if (value := self.at(at)) is not None}
-        self.telling = [at for at, value in self.samples.items() if self.is_data(value)]
-
-    def _data_between(self, start: int, end: int) -> list[int]:
-        """A few words, from the first between these byte addresses that is not padding."""
-        for address, data in self._segments:
-            if found := _NOT_PADDING.search(data, max(0, start - address), max(0, end - address)):
-                return [(address + found.start()) // self._word + n for n in (0, 1, 3, 6)]
-        return []
-
-    def at(self, address: int) -> int | None:
-        start = address * self._word
-        segment = self._segments[bisect_right(self._segments, start, key=lambda s: s.address) - 1]
-        if not segment.address <= start <= segment.end - self._word:
-            return None
-        return int.from_bytes(
-            memoryview(segment.data)[start - segment.address :][: self._word], "little"
-        )
-
-    def is_data(self, value: int | None) -> bool:
-        return value not in (None, 0, (1 << self.width) - 1)
-
-    @property
-    def is_telling(self) -> bool:
-        """Whether it has too much data for the samples to match by chance."""
-        return len(self.telling) >= _TELLING and len({self.samples[at] for at in self.telling}) >= 8
-
-    def is_like(self, words: Mapping[int, int], but_for: int = 0) -> bool:
-        """Whether nearly all the samples are these words, the bits of `but_for` aside."""
-        same = sum(not (words[at] ^ value) & ~but_for for at, value in self.samples.items())
-        return self.is_telling and same >= _MATCH * len(self.samples)
-
-    def unordered(self, lines: int) -> list[str]:
-        """The lines that could be crossed with another, and the chip still read as this image."""
-        doubts = [
-            (f"A{one}", f"A{other}")
-            for one, other in itertools.combinations(range(lines), 2)
-            if not any(self._tells(at, one, other) for at in self.samples)
-        ]
-        doubts += [
-            (f"DQ{one}", f"DQ{other}")
-            for one, other in itertools.combinations(range(self.width), 2)
-            if all(exchanged(value, one, other) == value for value in self.samples.values())
-        ]
-        return sorted({*itertools.chain(*doubts)}, key=lambda name: (name[0], len(name), name))
-
-    def witnesses(self, line: int) -> list[int]:
-        """The samples that would read otherwise if this address line were dead."""
-        return [at for at, value in self.samples.items() if self.at(at ^ 1 << line) != value]
-
-    def twin_of(self, data: Pair, pairs: Iterable[Pair] = ()) -> tuple[int, ...]:
-        """Two address lines whose crossing reads as that of these data lines, as in a counter."""
-        for pair in pairs or itertools.combinations(range(self.lines), 2):
-            changes = (
-                there == exchanged(here, *data)
-                for at, here in self.samples.items()
-                if (there := self.at(exchanged(at, *pair))) is not None
-                and not there == here == exchanged(here, *data)
-            )
-            if next(changes, False) and all(changes):
-                return pair
-        return ()
-
-    def _tells(self, address: int, one: int, other: int) -> bool:
-        there, here = self.at(exchanged(address, one, other)), self.samples[address]
-        return self.is_data(here) if there is None else there != here
 
 
 class Crossed(NamedTuple):
@@ -186,7 +91,7 @@ def _search(known: Known, peek: Peek, lines: int) -> Crossed | None:
     guesses = itertools.chain(
         [straight], _one_crossing(known, peek, straight), _any_order(known, peek, lines)
     )
-    order = next((order for order in guesses if share(order) >= _MATCH), None)
+    order = next((order for order in guesses if share(order) >= MATCH), None)
     if order is None:
         return None
     for pin in range(lines):  # blame no wire that the image cannot tell from the right one
@@ -199,11 +104,11 @@ def _search(known: Known, peek: Peek, lines: int) -> Crossed | None:
     right = {at for at, value in known.samples.items() if _through(data, value) == words[at]}
     for pin in (pin for pin in range(known.lines) if order[pin] >= known.lines):
         witnesses = known.witnesses(pin)  # as in _exact_crossings
-        if len(right.intersection(witnesses)) <= _MATCH * len(witnesses):
+        if len(right.intersection(witnesses)) <= MATCH * len(witnesses):
             return None
     signals = {f"A{pin}": f"A{line}" for pin, line in enumerate(order) if pin != line}
     signals |= {f"DQ{pin}": f"DQ{line}" for pin, line in enumerate(data) if pin != line}
-    if not signals or len(right) < _MATCH * len(words):
+    if not signals or len(right) < MATCH * len(words):
         return None
     twins = {twin for pair in enumerate(data) if pair[0] != pair[1] for twin in known.twin_of(pair)}
     return Crossed(signals, len(right), [f"A{line}" for line in sorted(twins)])

@@ -12,7 +12,7 @@ from programmer.images import Image
 from programmer.images.transform import swapped
 from programmer.lines import diagnosis
 from programmer.lines.faults import address_line, line_count, stuck_data
-from programmer.lines.order import Known
+from programmer.lines.known import Known
 from programmer.link import RemoteBus
 from programmer.operations import doctor
 from programmer.plan import within

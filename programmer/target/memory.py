@@ -28,14 +28,9 @@ def total(spans: Iterable[Span]) -> int:
 
 
 class UnsteadyError(WiringError):
-    def __init__(self, span: Span) -> None:
-        start, end = self.span = span
-        super().__init__(
-            f"Two reads of {start:#x}-{end - 1:#x} differ, so neither can be trusted.\n"
-            "Clean and reseat the chip, check its supply and its 100 nF capacitor, "
-            "and try --settle 5.",
-            address=start,
-        )
+    """Two reads of `span` differ."""
+
+    span: Span
 
 
 class Memory:
@@ -104,4 +99,11 @@ class Memory:
         """Raise unless another pass over the spans gives the same CRCs."""
         for (start, end), first, second in zip(spans, crcs, self.crcs(spans, advance), strict=True):
             if first != second:
-                raise UnsteadyError((start, end))
+                error = UnsteadyError(
+                    f"Two reads of {start:#x}-{end - 1:#x} differ, so neither can be trusted.\n"
+                    "Clean and reseat the chip, check its supply and its 100 nF capacitor, "
+                    "and try --settle 5.",
+                    address=start,
+                )
+                error.span = start, end
+                raise error

@@ -197,6 +197,10 @@ def test_a_verify_names_a_crossing_that_leaves_an_intel_part_in_another_mode(tmp
 def test_a_chip_that_stays_in_id_mode_is_not_said_to_take_no_commands():
     with pytest.raises(WiringError, match="will not leave"):
         programmer.connect(Sim("AT29C010A?sdp=1&cross=DQ1:DQ5", ROM).port)
+    one_page = overlay(BLANK, ROM[:0x80], 0x5500)  # which looks as bare once it is overwritten
+    with pytest.raises(programmer.ChipError, match="for data") as caught:
+        programmer.connect(Sim("AT29C010A?open=A14&seed=1", one_page).port)
+    assert "will not leave" not in str(caught.value)
 
 
 POOR_IMAGES = {

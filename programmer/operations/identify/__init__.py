@@ -17,7 +17,7 @@ from programmer.errors import (
 from programmer.lines import diagnosis
 from programmer.lines.faults import line_count
 from programmer.link import RemoteBus
-from programmer.operations.identify import aftermath, by_name, cfi_check, part, wiring
+from programmer.operations.identify import aftermath, by_name, cfi_check, part, silence, wiring
 from programmer.protocol import Can, Line
 from programmer.recovery.snapshot import PAGE, Snapshot
 from programmer.target import Target
@@ -121,7 +121,7 @@ def _ask(
     pairs = [pair for pair in sensed if pair != (Line.A0, Line.DQ0 + 15)]
     diagnosis.check_shorts(pairs, diagnosis.lines_in_use(32, 16), wires)
     memory = Memory(memory.bus, Layout(base=asking.readable_base))
-    raise diagnosis.explain_silence(memory, wires, expected, snapshot.before)
+    raise silence.explain(memory, wires, expected, snapshot)
 
 
 def _target(
