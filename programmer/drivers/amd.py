@@ -85,7 +85,7 @@ class AmdDriver(JedecDriver):
             return super()._flags(blocks)
         steps: list[Step] = []
         for block in blocks:
-            look = Read(self.layout.at(block.start) | self.layout.pins(2))
+            look = Read(self._flag_address(block))
             steps += [*self._in_bank(AUTOSELECT, block.start), look, *self._to_read_mode()]
         return dict(zip(blocks, self.bus.run(steps), strict=True))
 

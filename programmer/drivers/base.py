@@ -176,7 +176,7 @@ class Driver(ABC):
         chip, layout = self.chip, self.layout
         if chip.protection == "verify":
             found = self._flags(chip.blocks)
-            self._check_flags({layout.at(b.start) | layout.pins(2): found[b] for b in found}, [1])
+            self._check_flags({self._flag_address(block): found[block] for block in found}, [1])
             return tuple(block.number for block, flag in found.items() if flag & 1)
         if chip.protection == "lockout":
             places = [layout.at(area.address) for area in chip.lockouts]
@@ -204,10 +204,13 @@ class Driver(ABC):
                 signals=[f"A{line + shift}" for line in lines],
             )
 
-    def _flags(self, blocks: Sequence[Block]) -> dict[Block, int]:
-        """What ID mode gives with A1 high, and A0 and A6 low (BM29F040 datasheet, Table 5)."""
+    def _flag_address(self, block: Block) -> int:
+        """In ID mode: A1 high, and A0 and A6 low (BM29F040 datasheet, Table 5)."""
         layout = self.layout
-        flags = self.read_in_id_mode([layout.at(b.start) | layout.pins(2) for b in blocks])
+        return layout.at(block.start) | layout.pins(2)
+
+    def _flags(self, blocks: Sequence[Block]) -> dict[Block, int]:
+        flags = self.read_in_id_mode([self._flag_address(block) for block in blocks])
         return dict(zip(blocks, flags, strict=True))
 
     def _pieces(self, segments: Sequence[Segment]) -> list[tuple[int, bytes]]:

@@ -35,7 +35,7 @@ MUTATIONS = [
     ("5_blocks", DRIVERS + "amd.py", "self.bus.gapless_reads - 2", "1"),
     ("5_dq3", DRIVERS + "amd.py", "if status & DQ3:", "if False:"),
     ("5_dq2", DRIVERS + "amd.py", "if (x ^ y) & DQ2]", "]"),
-    ("6_a_chip", DRIVERS + "probe.py", "(jedec.READ_RESET, *amd.BYPASS_RESET)", "()"),
+    ("6_a_chip", DRIVERS + "probe.py", "if form.leave_bypass:", "if False:"),
     ("6_an_erase", IDENTIFY, "probe.wait_until_idle(bus, info.address_lines)", "None"),
     ("6_an_erase", IDENTIFY, "target.driver.finish_suspended_erase()", "None"),
     ("7_byte", DRIVERS + "base.py", "| layout.pins(2)", "| 2"),
