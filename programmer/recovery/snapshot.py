@@ -14,7 +14,8 @@ _SMALLEST_PAGE = 32  # an EEPROM puts all the bytes of a load in one page
 FIRST_BYTE = 0xAA  # of any probe
 
 _LEAD_IN = 16
-_CONTROL = 0x3410  # far from any write, and where a CFI table's mirror begins
+# Far from any write, and where the mirrors of the ID and of a CFI table begin.
+_CONTROL, _CONTROL_BYTES = 0x3400, 32
 _FAR = 0x6100  # three lines away, so that no single fault makes the two one
 
 
@@ -26,7 +27,7 @@ class _Page(NamedTuple):
 def _controls(start: int) -> list[Span]:
     """If these bytes change too, the chip has changed its mode, and not this page's contents."""
     places = [_CONTROL, start ^ _FAR] if start >> 16 else [_CONTROL]
-    return [(at, at + 16) for at in places]
+    return [(at, at + _CONTROL_BYTES) for at in places]
 
 
 class Snapshot:

@@ -115,9 +115,16 @@ def test_no_single_fault_makes_a_look_program_or_erase(spec, held):
     assert harmed == {}
 
 
-@pytest.mark.parametrize("fault", ["stuck=A1:1", "stuck=DQ3:1", "cross=A1:DQ0", "cross=A1:DQ6"])
-def test_a_chip_that_a_fault_leaves_in_another_mode_is_not_said_to_have_stored_a_write(fault):
-    look(socket_with("M29W017D?", fault, "padded"))
+@pytest.mark.parametrize(
+    ("spec", "fault"),
+    [
+        *(("M29W017D?", f) for f in ("stuck=A1:1", "stuck=DQ3:1", "cross=A1:DQ0", "cross=A1:DQ6")),
+        *(("28F160C3B?protect=0", f) for f in ("cross=A6:DQ3", "cross=A6:DQ4")),
+        ("M29W800DB?board=pico-x16", "cross=A6:DQ7"),
+    ],
+)
+def test_a_chip_that_a_fault_leaves_in_another_mode_is_not_said_to_have_stored_a_write(spec, fault):
+    look(socket_with(spec, fault, "padded"))
     assert programmer.recovery_files() == []
 
 
