@@ -100,7 +100,11 @@ class Snapshot:
         changed = [address for address, bits in flips.items() if bits]
         return len(changed) >= 8 or any(
             (at == address and flips[at] > 1)
-            or ((at - address) % _SMALLEST_PAGE == 0 and new[at - start] == data & 0xFF)
+            or (
+                (at - address) % _SMALLEST_PAGE == 0
+                and new[at - start] == data & 0xFF
+                and (new[at - start] != 0xFF or flips[at] > 1)  # or a blank byte was misread
+            )
             for at in changed
             for address, data in self._written
         )

@@ -15,7 +15,9 @@ import pytest
 
 import programmer
 from programmer import FlashprogError, WiringError
+from programmer.bus import Write
 from programmer.chips import load_catalogue
+from programmer.recovery.snapshot import Snapshot
 from programmer.sim import make_model
 from tests.drive import BOTH, Sim, bench, cli, url
 from tests.roms import overlay, varied
@@ -135,6 +137,17 @@ def test_a_chip_behind_a_slow_line_is_not_said_to_have_stored_a_write(spec):
         before = socket.contents
         look(socket)
         assert (programmer.recovery_files(), socket.contents == before) == ([], True), (line, us)
+
+
+@pytest.mark.parametrize(("first_read", "stored"), [(0xFD, False), (0x12, True)])
+def test_one_wrong_bit_in_a_blank_byte_is_not_taken_for_a_stored_write(first_read, stored):
+    socket = Sim("M29F040B")
+    socket.chip.array[0x55BF] = first_read
+    with programmer.connect(socket.port) as flash:
+        snapshot = Snapshot(flash._target.memory, [0x5555])
+        snapshot.run([Write(0x55FF, 0xFF)])
+        socket.chip.array[0x55BF] = 0xFF
+        assert snapshot.has_stored() == stored
 
 
 @pytest.mark.parametrize("spec", ["AT28C64?", "AT28C256?board=nano-tommyprom32"][: 1 + LONG])
